@@ -54,6 +54,11 @@ def window(ageing: Ageing) -> tuple[float, float]:
     return low, high
 
 
+def true_capacity_Ah(ageing: Ageing) -> float:
+    low, high = window(ageing)
+    return (high - low) * model_of().cell.capacity_Ah * (1 - ageing.lost_anode)
+
+
 def _cycles_A(half_C: float, is_drive: bool, cycles: int, seed: int) -> Floats:
     """Discharges at a mean of 3.5 A and charges at 2.5 A, with a rest of 10 min after each."""
     random, parts = np.random.default_rng(seed), []
@@ -75,8 +80,7 @@ def track(
     cycles: int = 5,
 ) -> Tracked:
     """The estimator starts as a fresh cell. Without a `plant`, the truth is `other_model`."""
-    low, high = window(ageing)
-    true_Ah = (high - low) * model_of().cell.capacity_Ah * (1 - ageing.lost_anode)
+    (low, high), true_Ah = window(ageing), true_capacity_Ah(ageing)
     soc, current_A = low + top * (high - low), _cycles_A(1800 * true_Ah, is_drive, cycles, 0)
     time_s = np.arange(len(current_A) + 1.0)
     true = simulate(

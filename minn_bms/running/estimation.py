@@ -230,8 +230,8 @@ def estimate(
 def _health_note(health: Health, model_Ah: float) -> str:
     return (
         f"Capacity is {health.capacity_Ah:.4g} ± {health.capacity_std_Ah:.2g} Ah, against the "
-        f"model's {model_Ah:.4g}. Resistance has grown by {1e3 * health.resistance_growth_ohm:.1f} "
-        f"± {1e3 * health.resistance_std_ohm:.1f} mΩ."
+        f"model's {model_Ah:.4g}. Resistance is {1e3 * health.resistance_growth_ohm:+.1f} "
+        f"± {1e3 * health.resistance_std_ohm:.1f} mΩ against the fresh cell's."
     )
 
 

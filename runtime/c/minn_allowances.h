@@ -56,10 +56,8 @@ static inline void minn_derate_for_range(minn_worst_case *worst)
     minn_derate(worst, minn_max(2 - (is_charge ? below : above), MINN_RECOVERY_SHARE),
                 MINN_OUTSIDE_TRAINED_RANGE);
 
-    /* The slack is for a load that obeys the ceiling, as a real sensor measures it. */
-    const bool was_overloaded = !minn_within(
-        MINN_REAL(0.95) * last->current_A, MINN_MIN_TRAINED_CURRENT_A, MINN_MAX_TRAINED_CURRENT_A);
-    minn_derate(worst, MINN_OVERLOAD_SHARE, minn_flag(was_overloaded, MINN_OUTSIDE_TRAINED_RANGE));
+    minn_derate(worst, MINN_OVERLOAD_SHARE,
+                minn_flag(minn_is_overload(last->current_A), MINN_OUTSIDE_TRAINED_RANGE));
 #if MINN_CAN_FADE
     /* At a trained current, this flag says that the learned correction has not seen the state. */
     if (minn_within(last->current_A, MINN_MIN_TRAINED_CURRENT_A, MINN_MAX_TRAINED_CURRENT_A)) {

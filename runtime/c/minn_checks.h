@@ -37,6 +37,13 @@ static inline bool minn_temperature_is_sane(minn_scalar temperature_C)
     return minn_within(temperature_C, MINN_ABSURD_COLD_C, MINN_ABSURD_HEAT_C);
 }
 
+/* Clearly past the trained range. The slack is for a sensor's error in a load that obeys it. */
+static inline bool minn_is_overload(minn_scalar current_A)
+{
+    return !minn_within(MINN_REAL(0.95) * current_A, MINN_MIN_TRAINED_CURRENT_A,
+                        MINN_MAX_TRAINED_CURRENT_A);
+}
+
 static inline minn_status minn_flag(bool raised, minn_status flag)
 {
     return raised ? flag : 0u;

@@ -326,6 +326,7 @@ minn_status minn_estimate(minn_state *cell, minn_filter *filter, minn_workspace 
                            minn_min(filter->estimate.silent_s, MINN_MAX_STEP_S), duration_s);
     const bool is_missing = voltage_V != voltage_V;
     const bool is_explained = is_missing || measure(&now, voltage_V, true_A, duration_s);
+    minn_watch_current(&filter->watch, true_A, work->readings.soc, !is_missing, duration_s);
     follow_faults(&now, duration_s);
     update_doubt(&now, duration_s * soc_per_C, true_A);
 

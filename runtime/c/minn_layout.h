@@ -63,6 +63,7 @@ typedef struct {
     minn_real residual_V;    /* and how far it lay above the model */
     minn_real roughness_V;   /* how much its changes usually differ from the model's */
     minn_real suspect_s;     /* how long readings have been suspect */
+    minn_real excused_s;     /* how much longer a hard load excuses a jump */
     minn_real response_V2;   /* the evidence for minn_doubt's response */
     minn_real frozen_V;      /* how far the model has moved since the reading last changed */
     minn_real smooth_V;      /* the reading without its noise, */
@@ -84,15 +85,25 @@ struct minn_filter {
     uint32_t notes;      /* flags, which minn_sensors.h lists */
 };
 
-#define MINN_TRACKED 6
+#define MINN_TRACKED 7
 
-/* minn_ageing.c lists the unknowns. */
-struct minn_tracker {
+/* One Kalman filter of ageing. minn_balance.h lists the unknowns. */
+typedef struct {
     minn_real unknowns[MINN_TRACKED];
     minn_real covariance[MINN_TRACKED][MINN_TRACKED];
-    minn_real elapsed_s; /* this and the next two are sums since the last update */
+    minn_real misfit; /* its recent squared error of voltage, over that expected of the model */
+} minn_balance;
+
+/* Sums since the tracker's last update. */
+typedef struct {
+    minn_real elapsed_s;
     minn_real charge_C;
     minn_real throughput_C;
+} minn_count;
+
+struct minn_tracker {
+    minn_balance balances[2]; /* the first fits better, or hardly worse */
+    minn_count count;
     minn_real lost_s; /* how much longer it needs sound voltages, before it can start again */
     minn_health health;
 };

@@ -28,6 +28,7 @@
 #define MINN_SAGGING_SOC MINN_REAL(0.15)   /* below this, a real cell sags late and far */
 #define MINN_LEAST_JUMP_V MINN_REAL(0.02)
 #define MINN_MISSED_PULSE_V MINN_REAL(0.003)
+#define MINN_OVERLOAD_S MINN_REAL(30.0)
 #define MINN_JUMP_K MINN_REAL(4.0)
 #define MINN_FASTEST_K_S MINN_REAL(0.5)
 
@@ -95,6 +96,22 @@ static inline void minn_watch_temperature(minn_filter *filter, minn_trust *trust
                    minn_flag(has_jumped, MINN_TEMPERATURE_SUSPECT) |
                    minn_flag(has_lasted, MINN_TEMPERATURE_FAULT);
     filter->notes |= minn_flag(duration_s > 0, MINN_HAS_TEMPERATURE);
+}
+
+/* After an overload the model need not move as the cell does. Nor need it after a hard discharge
+ * near empty, under which the voltage may have sagged unmeasured. A current that the voltage has
+ * contradicted may be a fault, so it gives no such excuse. */
+static inline void minn_watch_current(minn_watch *watch, minn_real current_A, minn_real soc,
+                                      bool has_voltage, minn_real duration_s)
+{
+    const bool may_have_sagged =
+        !has_voltage && (soc < MINN_SAGGING_SOC) && (current_A > MINN_NOMINAL_CAPACITY_AH);
+    watch->excused_s = minn_max(watch->excused_s - duration_s, 0);
+    if (!(watch->suspect_s > 0)) {
+        const minn_real sag_s = may_have_sagged ? MINN_LATCH_S : 0;
+        watch->excused_s =
+            minn_is_overload(current_A) ? MINN_OVERLOAD_S : minn_max(watch->excused_s, sag_s);
+    }
 }
 
 /* How far a change of the reading may differ from the model's for reasons other than a fault. */
@@ -236,8 +253,9 @@ static inline bool minn_may_collapse(const minn_watch *watch, const minn_sample 
     const bool recovers = is_steady && is_loaded && ((measured_V * sample->current_A) > 0);
     const bool sags = (sample->soc < MINN_SAGGING_SOC) && is_loaded && (sample->current_A > 0) &&
                       (measured_V < 0) && (sample->residual_V < watch->residual_V);
-    return (sags || sample->is_depleted || minn_is_nearly_empty(watch->reference_V)) && !recovers &&
-           !minn_is_frozen(watch, sample) && !(watch->suspect_s > 0);
+    const bool is_spent = sags || sample->is_depleted || minn_is_nearly_empty(watch->reference_V);
+    return ((is_spent && !recovers) || (watch->excused_s > 0)) && !minn_is_frozen(watch, sample) &&
+           !(watch->suspect_s > 0);
 }
 
 static inline minn_verdict minn_watch_voltage(minn_filter *filter, minn_trust *trust,

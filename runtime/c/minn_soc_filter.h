@@ -20,7 +20,7 @@
 #define MINN_ERROR_MEMORY_S MINN_REAL(14400.0)
 #define MINN_BIAS_MEMORY_S MINN_REAL(400000.0)
 #define MINN_LOAD_ERROR MINN_REAL(0.15)        /* of the overpotential */
-#define MINN_CURVE_ERROR_SOC MINN_REAL(0.01)   /* of where the model has a steep part of the OCV */
+#define MINN_CURVE_ERROR_SOC MINN_REAL(0.01)   /* of the place of a steep part of the OCV */
 #define MINN_COUNTING_VARIANCE MINN_REAL(1e-4) /* of SOC, for each whole charge that is moved */
 #define MINN_HYSTERESIS_SOC MINN_REAL(0.1)     /* this much charge decides the branch */
 #define MINN_POLARISATION_S MINN_REAL(300.0)   /* an earlier load fades in about this time */
@@ -37,6 +37,7 @@ typedef struct {
     minn_real residual_V;  /* measured less modelled */
     minn_real model_V2;    /* the variance of the model's voltage */
     minn_real deviation_V; /* of the residual, were SOC right */
+    minn_real curve_soc;   /* how far off the model may place a steep part of the OCV */
     minn_real reach;       /* two deviations of SOC */
     minn_real above_V;     /* how far the OCV moves over that reach, each way */
     minn_real below_V;
@@ -125,6 +126,8 @@ static inline void minn_weigh_voltage(minn_evidence *seen, const minn_filter *fi
                      minn_square(MINN_LOAD_ERROR * minn_overpotential_V(work, line)) +
                      minn_square(filter->start.hysteresis_V + filter->start.polarisation_V);
     seen->deviation_V = minn_sqrt(seen->model_V2 + minn_square(filter->tuning.voltage_noise_V));
+    /* SOC is counted from full, so an error of capacity adds most near empty. */
+    seen->curve_soc = MINN_CURVE_ERROR_SOC * (2 - minn_clip(work->readings.soc, 0, 1));
     seen->reach =
         minn_min(2 * minn_sqrt(minn_soc_variance(&filter->estimate)), MINN_WIDEST_SLOPE_SOC);
     seen->above_V = minn_max(minn_ocv_change_V(line, seen->reach), 0);
@@ -154,8 +157,8 @@ static inline bool minn_accept_voltage(minn_soc_estimate *estimate, const minn_e
     return excess_V <= (MINN_OUTLIER_DEVIATIONS * seen->deviation_V);
 }
 
-/* The measurement update. The sample is `share` of the recent evidence. Returns the SOC's change.
- */
+/* The measurement update, for a sample that is `share` of the recent evidence. Returns the change
+ * of SOC. */
 static inline minn_real minn_take_voltage(minn_filter *filter, const minn_evidence *seen,
                                           minn_real share)
 {
@@ -166,7 +169,7 @@ static inline minn_real minn_take_voltage(minn_filter *filter, const minn_eviden
     const minn_real shown_V2 = minn_min(minn_square(seen->residual_V), 4 * seen->model_V2);
     const minn_real error_V2 = seen->model_V2 +
                                (share * minn_square(filter->tuning.voltage_noise_V)) + shown_V2 +
-                               minn_square(MINN_CURVE_ERROR_SOC * slope_V);
+                               minn_square(seen->curve_soc * slope_V);
     const minn_real precision = minn_square(slope_V) / error_V2;
     const minn_real least_V = (MINN_REAL(0.5) * minn_abs(seen->residual_V)) + MINN_REAL(1e-6);
     const minn_real implied =

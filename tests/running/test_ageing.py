@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.ageing import AGEINGS, track
+from benchmarks.ageing import AGEINGS, track, true_capacity_Ah
 from benchmarks.control import model_of
 from benchmarks.plant import Plant
-from minn_bms import Ageing, Estimator, Log, Simulator, Status, simulate
+from minn_bms import Ageing, Estimator, Log, Simulator, Status, estimate, simulate
 from minn_bms.cli import main
 
 AGED = Ageing(0.14, 0.05, 0.05, 0.015)
@@ -38,8 +38,16 @@ def test_it_tracks_pybamms_cell_too():
     assert abs(track(AGED, 0.75, -0.05, plant=Plant(AGED)).error) < 0.02
 
 
-def test_one_step_of_the_anodes_curve_is_not_taken_for_another():
-    assert abs(track(Ageing(0.2), 0.9, -0.05).error) < 0.03
+@pytest.mark.parametrize(("lost", "is_drive"), [(0.17, True), (0.2, False)])
+def test_one_step_of_the_anodes_curve_is_not_taken_for_another(lost, is_drive):
+    assert abs(track(Ageing(lost), 0.9, -0.05, is_drive=is_drive).error) < 0.03
+
+
+def test_no_log_makes_a_cell_much_larger_than_a_fresh_one():
+    true = simulate(Log([0, 3000], [5, 5]), soc=0.95)
+    found = estimate(Log(true.time_s, 1.6 * true.current_A, true.voltage_V), track_ageing=True)
+    capacity_Ah = found.extra["Capacity [Ah]"]
+    assert capacity_Ah.max() < 1.07 * capacity_Ah[0]
 
 
 def test_a_fresh_cell_does_not_drift():
@@ -81,6 +89,6 @@ def test_the_command_adds_its_columns(cycled, tmp_path, capsys):
     assert main(["estimate", str(log), "--dt", "10", "--track-ageing", "--out", str(out)]) == 0
     titles = out.read_text().splitlines()[0].split(",")
     last = dict(zip(titles, np.loadtxt(out, delimiter=",", skiprows=1)[-1], strict=True))
-    assert last["Capacity [Ah]"] == pytest.approx(4.1, abs=0.1)
+    assert last["Capacity [Ah]"] == pytest.approx(true_capacity_Ah(AGED), rel=0.02)
     assert last["Resistance growth [Ohm]"] == pytest.approx(0.015, abs=0.003)
     assert "Capacity is" in capsys.readouterr().err

@@ -61,6 +61,7 @@ def test_a_load_that_obeys_the_limits_keeps_the_cell_safe(number):
         (1, lambda x: 0.0, Status.VOLTAGE_FAULT, 6),
         (0, lambda x: np.nan, Status.CURRENT_FAULT, 6),
         (0, lambda x: x + 8, Status.CURRENT_FAULT, 6),
+        (0, lambda x: x + 40, Status.CURRENT_FAULT, 6),
         (2, lambda x: np.nan, Status.TEMPERATURE_FAULT, 6),
         (2, lambda x: x + 15, Status.TEMPERATURE_FAULT, 6),
     ],
@@ -109,6 +110,23 @@ def test_a_collapse_at_the_end_of_a_discharge_is_no_fault():
     samples = [(5 / k, 2.5 + 1e-3 * (k % 2)) for k in range(1, 10)]
     samples += [(0.0, 3.3 - 0.2 / k) for k in range(1, 20)]
     assert not any(estimator.step(*sample).status.faults for sample in samples)
+
+
+@pytest.mark.parametrize(("pulse_A", "is_fault"), [(20.0, True), (35.0, False)])
+def test_a_jump_after_a_pulse_is_excused_only_past_the_trained_current(pulse_A, is_fault):
+    true = simulate(Log([0, 60, 63, 120], [0, 1, pulse_A, 1]), soc=0.8)
+    noise_V = np.random.default_rng(0).normal(0, 0.001, len(true))
+    read_V = true.voltage_V + noise_V + 0.08 * (true.time_s > 72)
+    found = estimate(Log(true.time_s, true.current_A, read_V))
+    assert (found.status.max() >= Status.VOLTAGE_FAULT) == is_fault
+
+
+def test_a_sag_near_empty_between_two_voltages_is_no_fault():
+    true = simulate(Log([0, 60, 66, 120], [0, 0, 10, -0.5]), soc=0.12)
+    read_V = np.random.default_rng(0).normal(true.voltage_V - 0.07 * (true.time_s > 60), 0.001)
+    estimator = Estimator(soc=0.12)
+    for current_A, voltage_V in zip(true.current_A, read_V, strict=True):
+        assert not estimator.step(current_A, None if current_A > 5 else voltage_V).status.faults
 
 
 def test_measured_logs_of_the_lg_m50_latch_nothing(shared):
