@@ -11,6 +11,12 @@ os.environ["PYBAMM_DISABLE_TELEMETRY"] = "true"
 # The arrays are small, and spinning threads would only starve the other workers.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+MAIN = "from minn_bms.cli import main\nraise SystemExit(main())"
+MAKERS, USERS = (
+    ("test_report.py", "test_other_cells.py"),
+    ("test_identified_model.py", "test_guide.py"),
+)
+
 
 @pytest.fixture(scope="session")
 def run_folder(tmp_path_factory):
@@ -34,13 +40,24 @@ def shared():
     return folder
 
 
-def _run_once(run_folder, name, *arguments):
+def pytest_collection_modifyitems(items):
+    """The slow shared commands start first, and other users come last, so that no worker waits."""
+
+    def place(item):
+        if item.path.name in MAKERS:
+            return -1
+        return int(item.path.name in USERS)
+
+    items.sort(key=place)
+
+
+def _run_once(run_folder, name, *arguments, setup=""):
     """Runs a slow command for all workers together, and returns what it printed."""
     printed = run_folder / f"{name}.txt"
     with (run_folder / f"{name}.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not printed.exists():
-            command = [sys.executable, "-m", "minn_bms", name, *arguments]
+            command = [sys.executable, "-c", f"{setup}\n{MAIN}", name, *arguments]
             done = subprocess.run(command, cwd=run_folder, capture_output=True, text=True)
             printed.write_text(json.dumps([done.returncode, done.stdout, done.stderr]))
     done = subprocess.CompletedProcess(name, *json.loads(printed.read_text()))
@@ -63,4 +80,6 @@ def demo_folder(demo_output, run_folder):
 def example_training(_build_cache, run_folder):
     """The model file that `train` makes of the example cell, and the finished command."""
     cell, path = Path(__file__).parents[1] / "examples/cell.bpx.json", run_folder / "example.json"
-    return path, _run_once(run_folder, "train", "--cell", cell, "--out", path)
+    # test_sizes.py trains at full effort.
+    quickly = "from minn_bms.training import recipe\nrecipe.THOROUGH = recipe.QUICK"
+    return path, _run_once(run_folder, "train", "--cell", cell, "--out", path, setup=quickly)

@@ -121,8 +121,7 @@ def _adjusted(
     with bar("fitting", 2 * PASS_ITERATIONS, progress) as meter:
         solution = solve(replay, chosen, records, lambda: meter.update(meter.n < meter.total - 1))
         meter.update(meter.total - meter.n)
-    cell, ageing = solution.trial
-    return solution, Replay(replace(replay.model, cell=cell, ageing=ageing), replay.soc)
+    return solution, replay.adopting(solution.trial)
 
 
 def _with_network(

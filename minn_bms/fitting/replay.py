@@ -1,5 +1,7 @@
 """What a trial cell would have shown in a log."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import brentq
 
@@ -16,9 +18,13 @@ _LEAD_SHARES = np.arange(32.0, 0, -1) / np.arange(33).sum()
 class Replay:
     """Without `soc`, or after a gap, a log starts where the trial cell shows its first voltage."""
 
-    def __init__(self, model: Model, soc: float | None) -> None:
-        self.model, self.soc, self.rig = model, soc, Rig(model)
+    def __init__(self, model: Model, soc: float | None, rig: Rig | None = None) -> None:
+        self.model, self.soc, self.rig = model, soc, rig or Rig(model)
         self.own = Trial(model.cell, model.ageing)
+
+    def adopting(self, trial: Trial) -> "Replay":
+        """With `trial` as the model's own cell and ageing. It needs no new build."""
+        return Replay(replace(self.model, cell=trial.cell, ageing=trial.ageing), self.soc, self.rig)
 
     def predict(self, trial: Trial, record: Record) -> Floats:
         """The counterpart of `record.measured_V`."""

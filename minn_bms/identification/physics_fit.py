@@ -30,7 +30,8 @@ _LEAST_ERROR_V = 0.001
 _ROBUST_ERRORS = 2.5  # Larger errors, in RMSEs, get less weight: one bad stretch cannot decide.
 _FIRST_VOLTAGE_SPREAD_V = 0.004
 _FULL_BELOW_LIMIT_V = 0.02  # A charged cell relaxes by about this much, give or take as much.
-_EMPTY_SPREAD_V, _NEAR_EMPTY_V, _SLOW_C_RATE, _RECENT_S = 0.03, 0.4, 0.25, 200.0
+_EMPTY_SPREAD_V, _NEAR_EMPTY_V = 0.03, 0.4
+_GENTLE_C_RATE, _RECENT_S = 0.25, 200.0  # a load that leaves the voltage near that at rest
 _LOST_V = 5.0  # stands in for a result that is not finite
 _NUDGE = 1e-4
 # Voltage collapses once a particle's surface is empty or full. A fit that leans on this cliff is
@@ -158,7 +159,7 @@ class _Problem:
         for item, start_Ah in zip(self._records, self._unknowns.depths_Ah(moved), strict=True):
             recent_A = lagged(np.abs(item.steps.current_A), item.steps.duration_s / _RECENT_S)
             is_slow = (
-                np.maximum(recent_A[item.rows], item.current_A) < _SLOW_C_RATE * cell.capacity_Ah
+                np.maximum(recent_A[item.rows], item.current_A) < _GENTLE_C_RATE * cell.capacity_Ah
             )
             is_low = item.measured_V[:, 0] < cell.min_voltage_V + _NEAR_EMPTY_V
             is_telling = is_slow & is_low & (item.current_A > 0)

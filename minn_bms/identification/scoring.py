@@ -1,7 +1,7 @@
 """Scores the model, its physics alone and the circuit on a log, exactly as `simulate` would."""
 
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -74,9 +74,13 @@ def score(
 
 
 def _best_start(log: Log, model: Model, fitted_soc: float | None) -> tuple[float, Result]:
+    @lru_cache(maxsize=1)
+    def run(soc: float) -> Result:
+        return simulate(log, model, soc=soc)
+
     @cache
     def rmse_V(soc: float) -> float:
-        return _rmse_V(simulate(log, model, soc=soc), log)
+        return _rmse_V(run(soc), log)
 
     implied = simulate(log, model)
     implied_soc = float(np.clip(implied.soc[0], 0, 1).round(4))
@@ -90,7 +94,7 @@ def _best_start(log: Log, model: Model, fitted_soc: float | None) -> tuple[float
     if found is not None:
         found = float(np.clip(found, 0, 1).round(4))
         if _CLEAR_FACTOR * rmse_V(found) + _CLEAR_V < _rmse_V(implied, log):
-            return found, simulate(log, model, soc=found)
+            return found, run(found)
     return implied_soc, implied
 
 

@@ -16,6 +16,7 @@ from minn_bms.base.errors import MinnError, check_range
 from minn_bms.numerics.arrays import Array, Arrays, Floats
 from minn_bms.physics.blocks import Block, Observation, mean_of_decay
 from minn_bms.physics.conditions import Conditions
+from minn_bms.physics.network import squareplus
 
 FEATURES = ("soc", "temperature_C", "anode_depletion", "cathode_depletion", "open_circuit_V")
 _LOSSES = 4  # the overpotential on charge and on discharge, and each electrode's diffusion
@@ -127,7 +128,7 @@ def correction_V(
 
 def _positive(xp: Arrays, x: Array) -> Array:
     """Smooth, rising and 1 at 0, as an exponential is, but cheaper."""
-    root = x + xp.sqrt(x * x + 1.0)
+    root = squareplus(xp, x)
     return root * root
 
 

@@ -32,6 +32,7 @@ _COMPARED = ("voltage_V", "soc", "plating_potential_V")
 _PULSE_STEPS, _DRIVE_STEPS = 8, 88  # fewer where a long step is cut into pieces
 _TOLERANCE_V, _TOLERANCE_SOC = 1e-4, 1e-5
 _GOLDEN_TOLERANCE_V = 2e-5  # well over rounding, yet tight enough to show a wrong weight
+_OPTIONAL_PARTS = ("_estimator.c", "_ageing.c", "_limits.c", "_record.c")
 _GRAPH_TOLERANCE = 1e-3  # of the largest value
 
 
@@ -143,9 +144,11 @@ def _run_self_test(bundle: Mapping[str, str]) -> None:
     with tempfile.TemporaryDirectory() as folder:
         write_tree(folder, bundle)
         sources = [name for name in bundle if name.endswith(".c") and "/" not in name]
-        program = Path(folder, "self_test.exe")
-        build = [*C_FLAGS, "-I.", *sources, "examples/self_test.c", "-o", str(program), "-lm"]
-        run_compiler([*host_compiler(), *build], folder)
+        needed = [name for name in sources if not name.endswith(_OPTIONAL_PARTS)]
+        compiler, program = [*host_compiler(), *C_FLAGS, "-I."], Path(folder, "self_test.exe")
+        run_compiler([*compiler, *needed, "examples/self_test.c", "-o", program, "-lm"], folder)
+        # The self-test does not run the optional parts, so they only have to compile.
+        run_compiler([*compiler, "-O0", "-c", *sorted({*sources} - {*needed})], folder)
         finished = subprocess.run([program], capture_output=True, text=True, check=False)
     if finished.returncode != 0:
         raise MinnError(

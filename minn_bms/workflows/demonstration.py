@@ -28,7 +28,7 @@ from minn_bms.workflows.report.findings import Agreement, Findings, TargetFindin
 from minn_bms.workflows.report.page import report_page
 from minn_bms.workflows.report.story import StuckSensor, story_sections
 
-_SOC, _DT_S = 0.8, 1.0
+_SOC, _DT_S, _DRIVE_S = 0.8, 1.0, 400
 # Emulation is slow, so only the default target runs the whole drive.
 _SHORT_DRIVE_ROWS = 201
 _GUESSED_SOC, _STUCK_ROW, _FAULT_ROWS = 0.7, 1200, 3000
@@ -87,7 +87,7 @@ def _stick_the_voltage(model: Model, test: lab.LabTest) -> StuckSensor:
 
 def _measure(model: Model, folder: Path, say: Callable[[str], object]) -> Findings:
     task = Task(Variant.of(model), _DT_S)
-    log = drive_cycle(3 * model.cell.nominal_capacity_Ah)
+    log = drive_cycle(3 * model.cell.nominal_capacity_Ah, _DRIVE_S)
     lab.write_log(folder / "log.csv", log)
     drive = partial(simulate, log, model, soc=_SOC, dt_s=_DT_S)
     names = [DEFAULT_TARGET, *(name for name in TARGETS if name != DEFAULT_TARGET)]

@@ -29,16 +29,25 @@ def files():
     return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
 
 
-def refusal(command):
-    """The one message of a command that must fail and touch no file."""
-    Path("run.csv").write_text("an older result")
-    before = files()
-    done = python("-m", "minn_bms", *command.split())
-    assert (done.returncode, done.stdout) == (2, ""), done.stderr
-    (message,) = done.stderr.splitlines()
-    assert message.startswith("minn-bms: error: ")
-    assert files() == before
-    return message
+@pytest.fixture
+def refusal(capfd):
+    def message_of(command):
+        """The one message of a command that must fail and touch no file."""
+        Path("run.csv").write_text("an older result")
+        before = files()
+        assert main(command.split()) == 2
+        printed = capfd.readouterr()
+        (message,) = printed.err.splitlines()
+        assert message.startswith("minn-bms: error: ")
+        assert (printed.out, files()) == ("", before)
+        return message
+
+    return message_of
+
+
+def test_the_program_exits_with_2_and_no_traceback():
+    done = python("-m", "minn_bms", "simulate", "absent.csv", "--out", "run.csv")
+    assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (2, "", 1)
 
 
 @pytest.mark.parametrize("command", ["", "demo", "train", "export", "simulate", "profile"])
@@ -96,7 +105,7 @@ def test_json_is_one_object_and_nothing_else():
 
 @pytest.mark.parametrize("command", [SIMULATE, "export --out out", "profile --json"])
 @pytest.mark.parametrize("cause", ["truncated", "newer"])
-def test_an_unusable_model_file_is_refused(command, cause):
+def test_an_unusable_model_file_is_refused(command, cause, refusal):
     text = SHIPPED_MODEL.read_text()
     newer = json.dumps(json.loads(text) | {"version": 999})
     Path("model.json").write_text(newer if cause == "newer" else text[: len(text) // 2])
@@ -110,7 +119,7 @@ def test_an_unusable_model_file_is_refused(command, cause):
     [("", ["empty"]), (HEADER, ["rows"]), (HEADER + "0,0\n1,five\n2,5\n", ["line 3", "five"])],
     ids=["empty", "only titles", "text for a number"],
 )
-def test_an_unusable_log_is_refused(text, words):
+def test_an_unusable_log_is_refused(text, words, refusal):
     Path("log.csv").write_text(text)
     message = refusal(SIMULATE)
     assert all(word in message for word in ["log.csv", *words]), message
@@ -137,7 +146,7 @@ def test_an_unusable_log_is_refused(text, words):
         ("", ["COMMAND"]),
     ],
 )
-def test_bad_options_are_refused(command, words):
+def test_bad_options_are_refused(command, words, refusal):
     message = refusal(command)
     assert all(word in message for word in words), message
 

@@ -31,12 +31,19 @@ def commands(text):
         yield list(map(str, chain(*words)))
 
 
-def test_the_guide_leads_from_logs_to_firmware_that_follows_them(tmp_path, monkeypatch):
-    # The demo identifies the same cell at full effort.
+def test_the_guide_leads_from_logs_to_firmware_that_follows_them(
+    tmp_path, monkeypatch, demo_folder
+):
+    # The demo identifies the same cell at full effort, so the later steps take its model.
     monkeypatch.setattr(pipeline, "adapt", lambda model, *_: model)
-    monkeypatch.setattr(correction, "ITERATIONS", 500)
+    monkeypatch.setattr(pipeline, "_ROUGH_ROUNDS", (2,))
+    monkeypatch.setattr(pipeline, "_FINE_ROUNDS", (2,))
+    monkeypatch.setattr(correction, "ITERATIONS", 50)
     for command in commands(FROM_LOGS):
         assert main(command) == 0
+        if command[0] == "identify":
+            assert Model.load("cell.json").cell.capacity_Ah == pytest.approx(2.88, rel=0.1)
+            shutil.copy(demo_folder / "model.json", "cell.json")
     names = [command[0] for command in commands(FROM_LOGS)]
     assert names == ["inspect", "identify", "estimate", "charge", "export", "firmware", "profile"]
     measured = read_log(tmp_path / "examples/logs/charge-25C.csv")

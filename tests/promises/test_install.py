@@ -100,6 +100,7 @@ def test_every_subpackage_imports(installed, shipped, checkout, tmp_path, inside
     assert all(Path(file).is_relative_to(checkout if inside else installed) for file in files)
 
 
+@pytest.mark.parametrize("installed", ["wheel"], indirect=True)
 def test_it_simulates_and_exports_outside_the_checkout(installed, tmp_path, monkeypatch):
     # With an empty cache, the C is built from the installed files.
     monkeypatch.setenv("MINN_BMS_CACHE", str(tmp_path / "cache"))

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from places import REFERENCE
 
+from benchmarks.test_backends import spread_mV
 from minn_bms import Log, Model, simulate
 from minn_bms.physics.interpolation import interpolate_layers
 from minn_bms.running.accuracy import rms
@@ -89,10 +90,11 @@ def test_spreading_the_flux_matters(trace, at_most):
     at_most("against a tenth of uniform flux [mV]", network_mV, uniform_mV / 10)
 
 
-@pytest.mark.parametrize("trace", TRACES, indirect=True)
+@pytest.mark.parametrize("trace", ["drive-5c", "drive-cold"], indirect=True)
 def test_c_onnx_and_torch_agree(trace, at_most):
-    c, onnx, torch = (run(trace, backend=name) for name in ("c", "onnx", "torch"))
-    pairs = [(c, onnx), (c, torch), (onnx, torch)]
-    for name in ("voltage_V", "plating_potential_V"):
-        largest_mV = 1e3 * np.max([rms(getattr(a, name) - getattr(b, name)) for a, b in pairs])
-        at_most(f"spread of {name} [mV]", largest_mV, 0.1)
+    """benchmarks/test_backends.py does this on every trace, whole."""
+    rows = slice(200)
+    log = Log(
+        trace.log.time_s[rows], trace.log.current_A[rows], None, trace.log.temperature_C[rows]
+    )
+    at_most("spread [mV]", spread_mV(log, trace.soc[0]), 0.1)

@@ -39,6 +39,8 @@ def layer_mean(profile):
 
 @every_method
 def test_order_of_convergence(method):
+    """At a constant 1C: the input is held over each step, so only a constant one is smooth."""
+
     def interior(method, steps):
         cell = Simulator(soc=0.5, dt_s=2 / steps, method=method, precision="f64")
         for _ in range(steps):

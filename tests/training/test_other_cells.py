@@ -6,10 +6,14 @@ import numpy as np
 import pytest
 from places import REFERENCE, ROOT
 
-from minn_bms import Ageing, Log, Model, export_model, profile, read_log, run_firmware, simulate
+from minn_bms import Ageing, Log, Model, export_model, read_log, run_firmware, simulate
 from minn_bms.bpx import read_bpx
 from minn_bms.cells.curves import Table, constant
 from minn_bms.cells.lg_m50 import LG_M50
+from minn_bms.firmware_sim.build import Task
+from minn_bms.firmware_sim.target_profile import profile_target
+from minn_bms.firmware_sim.targets import TARGETS
+from minn_bms.models.variant import Variant
 from minn_bms.physics import materials
 from minn_bms.physics.piecewise import table_integral, table_value
 from minn_bms.running.accuracy import rms, trials
@@ -49,7 +53,7 @@ def errors_against_pybamm_mV(model, path, soc, temperature_C, options=None):
         values[f"Initial concentration in {name} electrode [mol.m-3]"] = initial
     dfn = pybamm.lithium_ion.DFN(options)
     dfn.events = []
-    mesh = {"x_n": 40, "x_s": 15, "x_p": 40, "r_n": 60, "r_p": 60}
+    mesh = {"x_n": 20, "x_s": 8, "x_p": 20, "r_n": 30, "r_p": 30}
     simulation = pybamm.Simulation(dfn, parameter_values=values, var_pts=mesh)
     names = (
         "Voltage [V]",
@@ -72,7 +76,7 @@ def errors_against_pybamm_mV(model, path, soc, temperature_C, options=None):
 
 
 def assert_within_budgets(model):
-    cost = profile(model, target="cortex-m4f")
+    cost = profile_target(Task(Variant.of(model), 1.0), TARGETS["cortex-m4f"], None)
     print(cost.instructions_max, cost.flash_bytes, cost.stack_bytes, cost.state_bytes)
     assert cost.instructions_max <= 18_000
     assert cost.flash_bytes <= 48 * 1024

@@ -4,12 +4,15 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from benchmarks import control
-from minn_bms import MinnError, charge, read_log
+from minn_bms import Log, MinnError, charge, read_log
 from minn_bms.cli import main
 
 
 def test_10_to_80_percent_is_quick_and_does_not_plate():
-    result, voltage_V, plating_V = control.replayed_charge()
+    result = charge(0.1, 0.8).result
+    # PyBaMM restarts at each change of current. `benchmarks.control` replays every second.
+    mean_A = Log(result.time_s, result.current_A).on_step(10.0).current_A[1:]
+    voltage_V, plating_V = control.plant_of().replay(0.1, mean_A, dt_s=10.0)
     assert result.soc[-1] == pytest.approx(0.8, abs=1e-5)
     assert result.time_s[-1] <= 2900
     assert result.current_A.min() >= -10
