@@ -10,7 +10,18 @@ from minn_bms.numerics.arrays import Floats
 
 @dataclass(frozen=True, kw_only=True)
 class Sensors:
-    """Each sample gets the offset and Gaussian noise, and is then rounded to the ADC's step."""
+    """Errors of the firmware's sensors. The default is none.
+
+    Each sample gets the offset, then Gaussian noise, and is then rounded to the ADC's step.
+
+    Attributes:
+        current_offset_A, temperature_offset_C, voltage_offset_V: Added to every sample. Only the
+            estimator reads the voltage.
+        current_noise_A, temperature_noise_C, voltage_noise_V: Standard deviations.
+        current_lsb_A, temperature_lsb_C, voltage_lsb_V: The ADC's steps.
+        dropout: The chance that a period's samples are lost.
+        seed: Repeats the noise and the losses.
+    """
 
     current_offset_A: float = 0.0
     current_noise_A: float = 0.0
@@ -18,10 +29,10 @@ class Sensors:
     temperature_offset_C: float = 0.0
     temperature_noise_C: float = 0.0
     temperature_lsb_C: float = 0.0
-    voltage_offset_V: float = 0.0  # the estimator alone reads voltage
+    voltage_offset_V: float = 0.0
     voltage_noise_V: float = 0.0
     voltage_lsb_V: float = 0.0
-    dropout: float = 0.0  # the chance that a period's samples are lost
+    dropout: float = 0.0
     seed: int = 0
 
     def __post_init__(self) -> None:

@@ -12,10 +12,8 @@ os.environ["PYBAMM_DISABLE_TELEMETRY"] = "true"
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 MAIN = "from minn_bms.cli import main\nraise SystemExit(main())"
-MAKERS, USERS = (
-    ("test_report.py", "test_other_cells.py"),
-    ("test_identified_model.py", "test_guide.py"),
-)
+MAKERS = ("test_report.py", "test_other_cells.py")
+USERS = ("test_identified_model.py", "test_guide.py")
 
 
 @pytest.fixture(scope="session")

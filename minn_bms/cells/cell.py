@@ -253,9 +253,16 @@ class Cell(_Checked):
 
 @dataclass(frozen=True)
 class Ageing(_Checked):
-    """How a cell differs from a fresh one. Losses are fractions of the fresh amount."""
+    """How a cell differs from a fresh one. Each loss is a share of the fresh amount, up to 0.5.
 
-    lost_lithium: float = _within(0, 0.5, default=0.0)  # of the lithium in both electrodes
+    Attributes:
+        lost_lithium: Of the lithium in both electrodes.
+        lost_anode: Of the anode's active material.
+        lost_cathode: Of the cathode's active material.
+        resistance_growth_ohm: Added in series.
+    """
+
+    lost_lithium: float = _within(0, 0.5, default=0.0)
     lost_anode: float = _within(0, 0.5, default=0.0)
     lost_cathode: float = _within(0, 0.5, default=0.0)
-    resistance_growth_ohm: float = _within(0, 1e3, default=0.0)  # in series
+    resistance_growth_ohm: float = _within(0, 1e3, default=0.0)

@@ -19,7 +19,9 @@ def _demo(options: Options) -> None:
 
 
 def add_train(commands: Commands) -> None:
-    parser = shared.add_command(commands, "train", "train the network for a cell", _train)
+    parser = shared.add_command(
+        commands, "train", "make a model of a cell from its P2D parameters", _train
+    )
     parser.add_argument("--out", required=True, metavar="MODEL", help="the model file to write")
     parser.add_argument(
         "--cell",
@@ -38,7 +40,9 @@ def add_train(commands: Commands) -> None:
         default="default",
         help="paper trains the published form, for study only",
     )
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    parser.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="repeats a result (default: 0)"
+    )
 
 
 def _train(options: Options) -> None:

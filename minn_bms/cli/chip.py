@@ -19,7 +19,7 @@ def add_chip(parser: Parser, default: str) -> None:
         type=int,
         default=0,
         metavar="N",
-        help="of your chip's flash, costed as if it had no cache or prefetch (default: 0)",
+        help="the wait states of your chip's flash, costed as if it had no cache (default: 0)",
     )
     group.add_argument(
         "--cc", help="a GCC for the target, such as arm-none-eabi-gcc (default: Zig's Clang)"

@@ -17,18 +17,18 @@ from minn_bms.workflows.charging import DEFAULT_MARGIN_V
 
 # Each is a field, its flag, its unit and its help.
 _TUNING = (
-    ("soc_std", "--soc-std", "X", "of the initial SOC (default: 0.3)"),
-    ("voltage_noise_V", "--voltage-std", "V", "of one voltage sample (default: 0.003)"),
+    ("soc_std", "--soc-std", "X", "the error of the initial SOC (default: 0.3)"),
+    ("voltage_noise_V", "--voltage-std", "V", "the noise of one voltage sample (default: 0.003)"),
     (
         "model_error_V",
         "--model-std",
         "V",
-        "of the model's voltage at rest (default: an identified model's own error, or 0.01)",
+        "the model's voltage error at rest (default: an identified model's own, or 0.01)",
     ),
-    ("current_bias_A", "--bias-std", "A", "of the current sensor's bias (default: C/100)"),
+    ("current_bias_A", "--bias-std", "A", "the current sensor's bias (default: C/100)"),
 )
 _CONSTRAINTS = (
-    ("horizon_s", "--horizon", "S", "how long the current is held (default: 10 s)"),
+    ("horizon_s", "--horizon", "S", "how long a current at the limit must be safe (default: 10 s)"),
     (
         "plating_margin_V",
         "--plating-margin",
@@ -37,19 +37,24 @@ _CONSTRAINTS = (
     ),
     ("min_voltage_V", "--min-voltage", "V", "the lowest voltage (default: the cell's)"),
     ("max_voltage_V", "--max-voltage", "V", "the highest voltage (default: the cell's)"),
-    ("max_charge_A", "--max-charge", "A", "a ceiling (default: the end of the trained range)"),
+    (
+        "max_charge_A",
+        "--max-charge",
+        "A",
+        "the most charge current to offer (default: the most that was trained)",
+    ),
     (
         "max_discharge_A",
         "--max-discharge",
         "A",
-        "a ceiling (default: the end of the trained range)",
+        "the most discharge current to offer (default: the most that was trained)",
     ),
 )
 
 
 def add_tuning(parser: Parser, switch: bool = False) -> None:
     group = parser.add_argument_group(
-        "estimator", "The standard deviation of each source of error."
+        "estimator", "How far each source is trusted, as a standard deviation."
     )
     if switch:
         group.add_argument(
@@ -139,12 +144,15 @@ def add_charge(commands: Commands) -> None:
             type=shared.number(check_soc),
             required=True,
             metavar="X",
-            help="SOC, from 0 to 1",
+            help=f"the SOC to charge {end}, between 0 and 1",
         )
     shared.add_result_files(parser)
     shared.add_model(parser)
     parser.add_argument(
-        "--max-current", type=shared.number(), metavar="A", help="a magnitude (default: 2C)"
+        "--max-current",
+        type=shared.number(),
+        metavar="A",
+        help="the highest charge current, as a positive number (default: 2C)",
     )
     parser.add_argument(
         "--plating-margin",
@@ -159,7 +167,7 @@ def add_charge(commands: Commands) -> None:
     parser.add_argument(
         "--target",
         metavar="NAME",
-        help=f"close the loop through emulated firmware: {', '.join(TARGETS)} (quick with --dt 30)",
+        help=f"find the limits in emulated firmware: {', '.join(TARGETS)} (quick with --dt 30)",
     )
     parser.set_defaults(temperature=DEFAULT_TEMPERATURE_C)
 

@@ -23,10 +23,10 @@ def add_firmware(commands: Commands) -> None:
         type=int,
         default=1,
         metavar="N",
-        help="stepped in each period of --dt (default: 1)",
+        help="how many cells the firmware steps in each period (default: 1)",
     )
     parser.add_argument("--real-time", action="store_true", help="pace the run to the wall clock")
-    parser.add_argument("--elf", metavar="FILE", help="also keep the image")
+    parser.add_argument("--elf", metavar="FILE", help="also keep the firmware image")
     add_chip(parser, default=DEFAULT_TARGET)
     control.add_tuning(parser, switch=True)
 
@@ -43,7 +43,9 @@ def add_firmware(commands: Commands) -> None:
     group.add_argument(
         "--dropout", type=shared.number(), metavar="X", help="the fraction of samples that is lost"
     )
-    group.add_argument("--seed", type=int, metavar="N", help="of noise and dropout (default: 0)")
+    group.add_argument(
+        "--seed", type=int, metavar="N", help="repeats the noise and the dropout (default: 0)"
+    )
 
 
 def _firmware(options: Options) -> None:

@@ -9,8 +9,15 @@ from minn_bms.fitting.parameters import DEFAULT, NAMES
 
 
 def add_fit(commands: Commands) -> None:
-    parser = shared.add_command(commands, "fit", "fit a model to measured logs", _fit)
-    parser.add_argument("logs", nargs="+", metavar="LOG", help="best if each starts at rest")
+    parser = shared.add_command(
+        commands, "fit", "fit the parameters or the ageing of a model to measured logs", _fit
+    )
+    parser.add_argument(
+        "logs",
+        nargs="+",
+        metavar="LOG",
+        help="measured logs, which are best if each starts at rest",
+    )
     parser.add_argument("--out", required=True, metavar="MODEL", help="the model file to write")
     parser.add_argument("--plot", metavar="PNG", help="also draw the fit, as PNG, SVG or PDF")
     parser.add_argument("--bpx", metavar="FILE", help="also write the fitted cell as a BPX file")
@@ -29,7 +36,11 @@ def add_fit(commands: Commands) -> None:
         help=f"what to adjust. The default is {', '.join(DEFAULT)}. "
         f"There are also {', '.join(others)}.",
     )
-    parser.add_argument("--network", action="store_true", help="then train G_NN on the logs too")
+    parser.add_argument(
+        "--network",
+        action="store_true",
+        help="then also retrain the network that spreads the reaction (G_NN)",
+    )
     parser.add_argument(
         "--correction",
         action="store_true",

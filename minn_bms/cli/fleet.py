@@ -15,9 +15,14 @@ _MOST_LISTED = 20
 def add_fleet(commands: Commands) -> None:
     summary = "estimate every log in a folder, and write one summary table"
     parser = shared.add_command(commands, "fleet", summary, _fleet)
-    parser.add_argument("folder", metavar="FOLDER", help="of logs, which may be in subfolders")
     parser.add_argument(
-        "--out", required=True, metavar="DIR", help="for the results; a rerun skips what is done"
+        "folder", metavar="FOLDER", help="a folder of logs, which may have subfolders"
+    )
+    parser.add_argument(
+        "--out",
+        required=True,
+        metavar="DIR",
+        help="the folder for the results; a rerun skips what is done",
     )
     shared.add_model(parser)
     parser.add_argument(

@@ -20,7 +20,7 @@ def add_identify(commands: Commands) -> None:
         type=str.lower,
         choices=CHEMISTRIES,
         metavar="|".join(CHEMISTRIES),
-        help="the cathode's; the anode is graphite",
+        help="the cathode's material; the anode must be graphite",
     )
     for flag, unit, text in (
         ("--capacity", "AH", "the rated capacity of one cell"),
@@ -39,7 +39,9 @@ def add_identify(commands: Commands) -> None:
         help="logs that are scored and never fitted",
     )
     parser.add_argument("--report", metavar="HTML", help="also write a page with plots")
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
+    parser.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="repeats a result (default: 0)"
+    )
     logs.add_log_options(parser)
 
 

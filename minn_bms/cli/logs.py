@@ -16,7 +16,7 @@ from minn_bms.logs.titles import QUANTITIES
 _CHOICE_HELP = {
     "discharge": "the sign of discharge current in the file (default: what its format or its "
     "voltage shows, else positive)",
-    "backwards": "where time runs backwards, drop those rows, or count on as after a restart",
+    "backwards": "where time runs backwards: drop those rows, or take it as a restart of the clock",
     "bad_rows": "pass over unreadable values, and rows without a time or a current",
     "gaps": "over an unusually long interval, hold the next row's current, or rest (default: what "
     "the file's counter or its voltage shows)",

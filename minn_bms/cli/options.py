@@ -72,7 +72,11 @@ def number(check: Callable[[float], float] = float) -> Callable[[str], float]:
 
 
 def add_model(parser: Parser) -> None:
-    parser.add_argument("--model", metavar="FILE", help="a model file (default: the LG M50's)")
+    parser.add_argument(
+        "--model",
+        metavar="FILE",
+        help="a model file from identify, train or fit (default: the shipped LG M50 model)",
+    )
 
 
 def add_step(parser: Parser) -> None:
@@ -84,10 +88,15 @@ def add_step(parser: Parser) -> None:
 def add_stepping(parser: Parser) -> None:
     add_step(parser)
     parser.add_argument(
-        "--method", choices=METHODS, help="Rosenbrock method (default: the model's, usually ros1)"
+        "--method",
+        choices=METHODS,
+        help="the time-stepping method; ros1 is the cheapest (default: the model's, usually ros1)",
     )
     parser.add_argument(
-        "--precision", choices=PRECISIONS, default="f32", help="of the C and ONNX (default: f32)"
+        "--precision",
+        choices=PRECISIONS,
+        default="f32",
+        help="single or double precision, in the C and ONNX (default: f32)",
     )
 
 

@@ -26,7 +26,7 @@ def add_simulate(commands: Commands) -> None:
         "--backend",
         choices=BACKENDS,
         default="c",
-        help="the exported C (default), the ONNX graphs, the training path, or the full P2D model",
+        help="the exported C (default), the ONNX graphs, torch, or the full P2D model",
     )
 
 
@@ -83,7 +83,10 @@ def add_run(parser: Parser, takes_protocol: bool = False) -> None:
     _add_thermal(parser)
     shared.add_stepping(parser)
     parser.add_argument(
-        "--flux", choices=FLUXES, default="network", help="uniform leaves the network out"
+        "--flux",
+        choices=FLUXES,
+        default="network",
+        help="uniform spreads the reaction evenly through each electrode, without the network",
     )
     control.add_limits(parser)
 

@@ -92,9 +92,15 @@ def _gaps_of_load(soc: Floats, c_rate: Floats) -> Iterator[Gap]:
 
 def _gaps_of_temperature(seen_C: Floats) -> Iterator[Gap]:
     if seen_C.min() > _COLD_C:
-        yield Gap("the cold", "a drive cycle at the lowest temperature that the cell will see")
+        yield Gap(
+            f"the cell below {_COLD_C:g} °C",
+            "a drive cycle at the lowest temperature that the cell will see",
+        )
     if seen_C.max() < _HOT_C:
-        yield Gap("the heat", "a drive cycle at the highest temperature that the cell will see")
+        yield Gap(
+            f"the cell above {_HOT_C:g} °C",
+            "a drive cycle at the highest temperature that the cell will see",
+        )
 
 
 def _is_sustained(holds: NDArray[np.bool_], rows: int = 40) -> NDArray[np.bool_]:

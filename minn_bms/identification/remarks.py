@@ -42,7 +42,10 @@ def findings(model: Model, heat: HeatFit | None, records: Sequence[Record]) -> t
     )
     found.append(f"Limits keep a margin of {1e3 * margin_V:.0f} mV on plating potential, {reason}.")
     most_A = -model.trained_range.min_current_A
-    found.append(f"By default they offer at most {most_A:.3g} A of charge. Faster logs raise that.")
+    found.append(
+        f"By default they offer at most {most_A:.3g} A of charge. To raise that, add a log of a "
+        "faster charge."
+    )
     return tuple(found)
 
 

@@ -14,17 +14,24 @@ MAX_STEPS = 50_000_000
 
 @dataclass(frozen=True, eq=False, init=False)
 class Log:
-    """A cell's history, as read-only arrays. Discharge current is positive.
+    """A cell's history, as read-only arrays with one value for each row.
 
-    Row k's current flows over (t[k-1], t[k]]; the first row is the initial state.
-    `plating_potential_V` is the anode's potential against a lithium reference electrode.
-    `ambient_C` is the temperature around the cell, such as a chamber's.
-    `power_W` is the power demanded, in a log that gives power and no current. `simulate` then
-    solves for the current, and `current_A` is only that power over a voltage.
-    `voltage_is_missing` marks the rows whose voltage was filled in and not measured.
-    `in_gap` marks the rows that stand for a gap in logging after which the cell's state is
-    unknown. Their voltage counts as missing, and a new segment starts after them.
-    `source` names the log in messages, and `notes` say what was assumed or changed.
+    Row k's current flows over (t[k-1], t[k]]. The first row is the initial state.
+
+    Args:
+        time_s: It never falls, but may be uneven or repeat.
+        current_A: Discharge is positive.
+        voltage_V: At the terminals.
+        temperature_C: The cell's own.
+        source: Names the log in messages.
+        notes: What was assumed or changed in reading it.
+        plating_potential_V: The anode's potential against a lithium reference electrode.
+        voltage_is_missing: Marks the rows whose voltage was filled in and not measured.
+        ambient_C: The temperature around the cell, such as a chamber's.
+        in_gap: Marks the rows of a gap in logging after which the cell's state is unknown. Their
+            voltage counts as missing, and a new segment starts after them.
+        power_W: The power demanded, in a log that gives no current. `simulate` then solves for
+            the current, and `current_A` is only that power over a voltage.
     """
 
     time_s: Floats

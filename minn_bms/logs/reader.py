@@ -32,12 +32,17 @@ _TYPICAL_V = 3.7
 
 
 def read_log(path: PathLike, **settings: Unpack[Settings]) -> Log:
-    """Return the log in the file `path`, for one cell and with discharge positive.
+    """Reads a log, scaled to one cell and with discharge positive.
 
-    The file may be text, a cycler's export, a workbook, a MATLAB file or Parquet.
-    The keywords are the command line's flags, as in `series=96` or `time_unit="h"`.
-    `Log.notes` say what was assumed. What stays ambiguous raises `MinnError`, which names the
-    line and the flag that settles it.
+    Args:
+        path: A text file, a cycler's export, a workbook, a MATLAB file or Parquet.
+        settings: The command line's flags as keywords, as in `series=96` or `time_unit="h"`.
+
+    Returns:
+        The log. Its `notes` say what was assumed.
+
+    Raises:
+        MinnError: Something stays ambiguous. The message names the line and the flag to give.
     """
     return _read(path, settings)[0]
 
@@ -48,7 +53,10 @@ def read_load(path: PathLike, **settings: Unpack[Settings]) -> Log:
 
 
 def inspect_log(path: PathLike, **settings: Unpack[Settings]) -> Inspection:
-    """Tell how `read_log`, given the same arguments, understands a file."""
+    """Tells how `read_log` understands the file `path`, given the same `settings`.
+
+    Returns the dialect, columns, units, sign, gaps and capacity check, which print as a table.
+    """
     return _read(path, settings)[1]
 
 

@@ -53,17 +53,29 @@ class Uncertainty:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Made by `identify`, `train` or `fit`, or read by `load`. docs/formats.md lists its fields."""
+    """A model of one cell. `identify`, `train` and `fit` make one, and `load` reads one.
+
+    Attributes:
+        cell: The physical parameters.
+        order: The numbers of nodes and particle modes.
+        network: G_NN, with any learned constants.
+        trained_range: The current, temperature and SOC outside which a flag is raised.
+        method: The Rosenbrock method that simulation and export use by default.
+        ageing: How the cell differs from a fresh one.
+        provenance: How the model was made, for people to read.
+        uncertainty: An identified model's expected voltage error and its plating margin.
+        blocks: Further states, such as the correction, beside those that the cell calls for.
+    """
 
     cell: Cell
     order: Order
     network: Network
     trained_range: TrainedRange
-    method: str = "ros1"  # the default for simulation and export
+    method: str = "ros1"
     ageing: Ageing = field(default_factory=Ageing)
     provenance: Mapping[str, Any] = field(default_factory=dict, repr=False)
     uncertainty: Uncertainty | None = None
-    blocks: tuple[Block, ...] | None = None  # beside those that the cell's parameters call for
+    blocks: tuple[Block, ...] | None = None
     layout: Layout = field(init=False, repr=False)
 
     def __post_init__(self) -> None:

@@ -26,7 +26,7 @@ T = TypeVar("T")
 FORMAT = "minn-bms model"
 MAX_BYTES = 50_000_000
 _MAX_DEPTH = 32
-_REMEDY = "Restore it from a copy, or make it again with `minn-bms train`."
+_REMEDY = "Restore it from a copy, or make it again with `identify` or `train`."
 
 
 def model_text(model: Any) -> str:
@@ -46,8 +46,8 @@ def read_model(kind: type[T], path: Path) -> T:
         document = parse_json(text, _REMEDY)
         if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
             raise MinnError(
-                "this is not a minn-bms model file. Give a file written by `minn-bms train`; "
-                "a BPX file goes to its --cell."
+                "this is not a minn-bms model file. Give one from `identify`, `train` or `fit`; "
+                "a BPX file goes to `train --cell`."
             )
         version = _whole(document.pop("version", None))
         if type(version) is not int or version < 1:

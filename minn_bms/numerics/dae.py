@@ -8,10 +8,11 @@ from minn_bms.numerics.rosenbrock import RODAS4, Method
 
 
 class Dae(ABC):
-    """x' = f(x, z, u), 0 = g(x, z, u), y = Y(x, z, u), for states x and inputs u.
+    """x' = f(x, z, u), 0 = g(x, z, u), y = Y(x, z, u).
 
-    Every argument and result has shape (batch, n). Write the equations with operators and `xp`
-    alone, so that both torch and CasADi can run them, and scale them so that x, z and g are
+    Each method takes the array operations `xp`, the states `x`, the algebraic variables `z` and
+    the inputs `u`. Every array has the shape (batch, n). Write the equations with operators and
+    `xp` alone, so that both torch and CasADi can run them, and scale them so that x, z and g are
     near 1.
     """
 

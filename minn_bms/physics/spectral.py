@@ -15,7 +15,15 @@ MAX_ORDER = 24
 
 @dataclass(frozen=True)
 class Order:
-    """Collocation nodes in each layer of the cell, and modes in each particle."""
+    """How finely a model divides the cell. More of anything lowers its error and costs cycles.
+
+    Attributes:
+        anode_nodes: Points across the anode's thickness, from 2.
+        separator_nodes: Points across the separator, counting its two faces.
+        cathode_nodes: Points across the cathode's thickness.
+        anode_modes: Terms that describe the concentration inside each anode particle, from 2.
+        cathode_modes: The same for the cathode.
+    """
 
     anode_nodes: int = 5
     separator_nodes: int = 2

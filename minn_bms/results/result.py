@@ -27,9 +27,16 @@ _BLOCK_ROWS = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Profiles:
-    """The cell's interior. Positions are those of the nodes, from the anode's collector.
+    """The cell's interior. Values have nodes on the last axis and, in a `Result`, rows first.
 
-    The other arrays have nodes on the last axis and, in a `Result`, rows on the first.
+    Attributes:
+        position_m: Of the electrolyte's nodes, from the anode's collector.
+        electrolyte_mol_m3: The salt's concentration there.
+        anode_position_m: Of the anode's nodes.
+        cathode_position_m: Of the cathode's nodes.
+        anode_surface_mol_m3: Lithium's concentration at the surface of the anode's particles.
+        cathode_surface_mol_m3: The same for the cathode.
+        anode_potential_V: The anode's potential against lithium. The last is the plating potential.
     """
 
     position_m: Floats
@@ -43,9 +50,19 @@ class Profiles:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A run: the initial state, then one row per step. `status` holds `Status` flags.
+    """A run, with a row for the initial state and then one for each step.
 
-    `extra` holds further columns, numbers or text, by title.
+    Attributes:
+        time_s: At the end of the step.
+        current_A: Over the step. Discharge is positive.
+        temperature_C: The cell's, as given or as predicted.
+        voltage_V: The model's, at the terminals.
+        soc: From 0 to 1.
+        plating_potential_V: Lithium can plate while this is below 0.
+        status: The sum of the `Status` flags that the step raised.
+        extra: Further columns of numbers or text, by title.
+        profiles: The cell's interior, if it was asked for.
+        notes: What was assumed.
     """
 
     time_s: Floats

@@ -18,7 +18,8 @@ from minn_bms.numerics.arrays import Floats
 from minn_bms.results.result import Profiles, Result
 from minn_bms.results.status import Status
 from minn_bms.running.limits import Constraints, Limits, constraint_values, limits_of
-from minn_bms.running.simulation import Outputs, profiles_of
+from minn_bms.running.run import profiles_of
+from minn_bms.running.simulation import Outputs
 from minn_bms.running.start import (
     DEFAULT_TEMPERATURE_C,
     Start,
@@ -46,28 +47,51 @@ _HEALTH_TITLES = (
 
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
-    """How far the estimator trusts each source, as standard deviations. None keeps a default."""
+    """How far the estimator trusts each source, as standard deviations. None keeps a default.
 
-    soc_std: float = GUESS_SOC_STD  # of the initial SOC
-    voltage_noise_V: float | None = None  # of one sample: 3 mV
-    model_error_V: float | None = None  # against the real cell, at rest: its own, or 10 mV
-    current_bias_A: float | None = None  # of the current sensor: 1 % of 1C
+    Attributes:
+        soc_std: Of the initial SOC.
+        voltage_noise_V: Of one sample. The default is 3 mV.
+        model_error_V: Of the model's voltage at rest. The default is an identified model's own
+            error, or else 10 mV.
+        current_bias_A: Of the current sensor's bias. The default is C/100.
+    """
+
+    soc_std: float = GUESS_SOC_STD
+    voltage_noise_V: float | None = None
+    model_error_V: float | None = None
+    current_bias_A: float | None = None
 
 
 @dataclass(frozen=True)
 class Estimate(Outputs):
+    """The `Outputs` of an estimated cell, and what the estimator believes.
+
+    Attributes:
+        soc_std: The standard deviation of SOC.
+        current_bias_A: What the current sensor reads when no current flows.
+        voltage_offset_V: Measured less modelled voltage, over the last 15 s.
+    """
+
     soc_std: float
-    current_bias_A: float  # what the sensor reads when no current flows
-    voltage_offset_V: float  # measured less modelled voltage, of late
+    current_bias_A: float
+    voltage_offset_V: float
 
 
 @dataclass(frozen=True)
 class Health:
-    """What tracking has found of a cell's ageing, with standard deviations."""
+    """What tracking has found of a cell's ageing.
 
-    capacity_Ah: float  # between the voltage limits, at equilibrium and 25 °C
+    Attributes:
+        capacity_Ah: The charge between the voltage limits, at equilibrium and 25 °C.
+        capacity_std_Ah: Its standard deviation.
+        resistance_growth_ohm: The series resistance less that of the fresh cell.
+        resistance_std_ohm: Its standard deviation.
+    """
+
+    capacity_Ah: float
     capacity_std_Ah: float
-    resistance_growth_ohm: float  # over that of the fresh cell
+    resistance_growth_ohm: float
     resistance_std_ohm: float
 
 
@@ -75,14 +99,14 @@ class Estimator:
     """One cell, from a guess of its SOC. It can be pickled and deep-copied.
 
     Args:
-        model: a model or its file. None means the LG M50 that ships in the package.
-        soc: the guess, from 0 to 1. `tuning.soc_std` says how good it is.
-        temperature_C: the cell's, until a step gives another.
-        dt_s: the length of each step.
-        method: the Rosenbrock method. None means the model's own.
+        model: A model or its file. The default is the LG M50.
+        soc: The guess, from 0 to 1. `tuning.soc_std` says how good it is.
+        temperature_C: The cell's, until a step gives another.
+        dt_s: The length of each step.
+        method: The Rosenbrock method. The default is the model's.
         precision: "f32" or "f64".
-        tuning: how far each source is trusted.
-        track_ageing: tracks capacity and resistance, and gives the model the ageing that fits.
+        tuning: How far each source is trusted.
+        track_ageing: Tracks capacity and resistance, and gives the model the ageing that fits.
     """
 
     def __init__(
@@ -122,8 +146,8 @@ class Estimator:
         """Advances by one step, and corrects SOC from the voltage.
 
         Args:
-            current_A: the mean over the step. Discharge is positive.
-            voltage_V: measured at its end. None or NaN if that is missing.
+            current_A: The mean over the step. Discharge is positive.
+            voltage_V: Measured at its end. None or NaN if that is missing.
             temperature_C: None keeps the last one.
 
         Returns:
@@ -160,9 +184,9 @@ class Estimator:
         """Goes on from a record. The next voltage is checked against it.
 
         Args:
-            record: from `save`, or from a device. A damaged or foreign one raises, and leaves the
+            record: From `save`, or from a device. A damaged or foreign one raises, and leaves the
                 estimator as it was.
-            off_s: how long the power was off, if that is known. The cell relaxes for that time.
+            off_s: How long the power was off, if that is known. The cell relaxes for that time.
         """
         if off_s is not None:
             off_s = check_range("the time off in seconds", off_s, 0, _LONGEST_OFF_S)
@@ -186,16 +210,16 @@ def estimate(
     """Runs the estimator over a log. After a gap in the log it starts again, with its ageing.
 
     Args:
-        log: a log of current and voltage, or its file.
-        model: a model or its file. None means the LG M50 that ships in the package.
-        soc: a guess of the first SOC. None takes it from the first voltage.
-        temperature_C: takes the place of the log's temperature.
-        dt_s: the length of each step.
-        method: the Rosenbrock method. None means the model's own.
+        log: A log of current and voltage, or its file.
+        model: A model or its file. The default is the LG M50.
+        soc: A guess of the first SOC. None takes it from the first voltage.
+        temperature_C: Takes the place of the log's temperature.
+        dt_s: The length of each step.
+        method: The Rosenbrock method. The default is the model's.
         precision: "f32" or "f64".
-        tuning: how far each source is trusted.
-        track_ageing: tracks capacity and resistance, and gives the model the ageing that fits.
-        progress: shows a progress bar.
+        tuning: How far each source is trusted.
+        track_ageing: Tracks capacity and resistance, and gives the model the ageing that fits.
+        progress: Shows a progress bar.
 
     Returns:
         A row for each step. `extra` has `SOC std`, the sensor's bias and the model's offset, and

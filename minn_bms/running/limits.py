@@ -24,12 +24,12 @@ class Constraints:
     """What a limit must keep to.
 
     Attributes:
-        horizon_s: how long the current is held.
-        min_voltage_V: the lowest voltage. None means the cell's own limit.
-        max_voltage_V: the highest voltage, likewise.
-        plating_margin_V: the lowest plating potential. An identified model adds its own margin.
-        max_charge_A: a ceiling, as a magnitude. None means the end of the trained range.
-        max_discharge_A: likewise.
+        horizon_s: How long the current is held.
+        min_voltage_V: The lowest voltage. None means the cell's own limit.
+        max_voltage_V: The highest voltage, likewise.
+        plating_margin_V: The lowest plating potential. An identified model adds its own margin.
+        max_charge_A: A ceiling, as a magnitude. None means the end of the trained range.
+        max_discharge_A: Likewise.
     """
 
     horizon_s: float = 10.0
@@ -42,17 +42,28 @@ class Constraints:
 
 @dataclass(frozen=True)
 class Limit:
-    current_A: float  # a magnitude
-    power_W: float  # of one cell: that current at the horizon's lowest voltage
-    bound_by: str  # "voltage", "plating" or "ceiling", which a fault lowers
-    cell: int  # the index of the weakest cell
+    """The most that can be held in one direction over the horizon.
+
+    Attributes:
+        current_A: A magnitude.
+        power_W: Of one cell: that current times the lowest voltage of the horizon.
+        bound_by: "voltage", "plating" or "ceiling". A fault lowers the ceiling.
+        cell: The index of the weakest cell.
+    """
+
+    current_A: float
+    power_W: float
+    bound_by: str
+    cell: int
 
 
 @dataclass(frozen=True)
 class Limits:
+    """The limits of `charge` and `discharge`. `status` says why they were lowered, if they were."""
+
     charge: Limit
     discharge: Limit
-    status: Status = Status(0)  # why they are derated or 0  # noqa: RUF009
+    status: Status = Status(0)  # noqa: RUF009
 
 
 def constraint_values(constraints: Constraints | None, model: Model) -> Floats:
@@ -82,14 +93,8 @@ def constraint_values(constraints: Constraints | None, model: Model) -> Floats:
 def limit_notes(rows: Floats, model: Model, temperature_C: Floats) -> tuple[str, ...]:
     """From a row of `CControl.limits` for each step."""
     span, notes = model.trained_range, list(cold_notes(model, temperature_C))
-    slack = 1 + 1e-6  # for single precision
-    if (
-        max(
-            rows[:, 0].max() + slack * span.min_current_A,
-            rows[:, 4].max() - slack * span.max_current_A,
-        )
-        > 0
-    ):
+    trained_A = np.array([-span.min_current_A, span.max_current_A])
+    if (rows[:, [0, 4]] > (1 + 1e-6) * trained_A).any():  # the slack is for single precision
         notes.append(
             "Some limits are past the trained range, so a step at them raises a flag. "
             "Without --max-charge and --max-discharge they stay inside it."

@@ -26,7 +26,7 @@ MAX_CELL_STEPS = 200_000_000  # in one call, whose outputs take 32 bytes each
 
 @dataclass(frozen=True, eq=False)
 class PackOutputs:
-    """Arrays with the cells on their last axis. `status` holds `Status` flags."""
+    """The fields of `Outputs` as arrays, with the cells on their last axis."""
 
     voltage_V: Floats
     soc: Floats
@@ -111,8 +111,8 @@ class Pack:
         """Of all the cells in series: those of the weakest in each direction.
 
         Args:
-            constraints: what the limits must keep to.
-            exact: searches each cell. Otherwise they are what C's `minn_find_limits` gives: it
+            constraints: What the limits must keep to.
+            exact: Searches each cell. Otherwise they are what C's `minn_find_limits` gives: it
                 searches one cell and confirms the rest, which is quicker and up to 3 % lower.
 
         Returns:

@@ -17,8 +17,7 @@ from minn_bms.results.status import Status
 from minn_bms.running.limits import Constraints, Limits, constraint_values, limits_of
 from minn_bms.running.protocols import check_protocol, run_protocol
 from minn_bms.running.replay import run_log
-from minn_bms.running.run import Run, control_of
-from minn_bms.running.run import profiles_of as profiles_of
+from minn_bms.running.run import Run, control_of, profiles_of
 from minn_bms.running.start import (
     DEFAULT_TEMPERATURE_C,
     as_log,
@@ -97,7 +96,14 @@ def simulate(
 
 @dataclass(frozen=True)
 class Outputs:
-    """The cell at the end of a step."""
+    """The cell at the end of a step.
+
+    Attributes:
+        voltage_V: The model's, at the terminals.
+        soc: From 0 to 1.
+        plating_potential_V: Lithium can plate while this is below 0.
+        status: The flags that the step raised.
+    """
 
     voltage_V: float
     soc: float
@@ -106,11 +112,17 @@ class Outputs:
 
 
 class Simulator:
-    """One cell, relaxed at `soc` or at the open-circuit `voltage_V`; with neither, full.
+    """One cell, a step at a time. It can be pickled, and `copy.deepcopy` gives an independent one.
 
-    With `thermal` it predicts its own temperature, starting at `ambient_C`. The other arguments
-    are those of `simulate`. It can be pickled, and `copy.deepcopy` gives an independent cell for
-    a what-if.
+    Args:
+        model: A `Model`, or its file. The default is the LG M50.
+        soc: The cell starts at rest here. The default is 1.
+        voltage_V: In place of `soc`, the voltage at which it rests.
+        temperature_C: The cell's, until a step gives another.
+        thermal: Predict the temperature instead, from a cell that starts at ambient.
+        ambient_C: With `thermal`, the temperature around the cell. The default is 25.
+        dt_s: The length of each step.
+        method, backend, flux, precision: As for `simulate`.
     """
 
     def __init__(

@@ -41,14 +41,23 @@ _JITTER = 0.1
 
 @dataclass(frozen=True, eq=False)
 class LearnedDae:
-    """The ODE x' = f(x, G_NN(x, u), u). Each layer is a matrix whose last row is the bias."""
+    """The ODE x' = f(x, G_NN(x, u), u), as `train_dae` returns it.
+
+    Attributes:
+        dae: The equations.
+        layers: G_NN. Each layer is a matrix whose last row is the bias.
+        states: The length of x, which only export needs.
+    """
 
     dae: Dae
     layers: tuple[Floats, ...] = field(repr=False)
-    states: int | None = None  # the length of x, which only export needs
+    states: int | None = None
 
     def simulate(self, x0: ArrayLike, inputs: ArrayLike, dt: float) -> Floats:
-        """The arguments and result of `solve_dae`, by fixed steps of Rodas4 that never solve g."""
+        """Steps by Rodas4 from the states `x0`, holding each row of `inputs` for `dt`.
+
+        Returns y at the end of each row, as `solve_dae` does, but never solves g.
+        """
         start, held = _arrays({"x0": (x0, 1), "inputs": (inputs, 2)})
         if len(start) + held.shape[1] + 1 != len(self.layers[0]):
             raise MinnError("x0 and inputs must be as wide as they were in training.")
@@ -121,17 +130,27 @@ def train_dae(
 ) -> LearnedDae:
     """Learns z = G_NN(x, u) from g and from measured outputs, never from z itself.
 
-    `x0` is (run, state), `inputs` (run, step, input) and `outputs` (run, step, output): the first
-    columns of y at the end of each step, with NaN where there is no measurement. Steps
-    last `dt`. `hidden` gives the network's layer widths, and `iterations` the length of training
-    through the solver. A `seed` repeats a result, and `progress` shows a bar.
+    Args:
+        dae: The equations.
+        x0: The first state of each run, as (run, state).
+        inputs: Held over each step, as (run, step, input).
+        outputs: The first columns of y at the end of each step, as (run, step, output). NaN marks
+            a missing measurement.
+        dt: The length of a step.
+        hidden: The widths of the network's hidden layers.
+        iterations: The length of training through the solver.
+        seed: Repeats a result.
+        progress: Show a bar on standard error.
 
-    Returns the DAE with its network, ready to simulate and to export.
+    Returns:
+        The DAE with its network, ready to simulate and to export.
     """
     start, held = _arrays({"x0": (x0, 2), "inputs": (inputs, 3)})
     (measured,) = _arrays({"outputs": (outputs, 3)}, gaps=True)
     if not len(start) == len(held) == len(measured) or held.shape[1] != measured.shape[1]:
-        raise MinnError("x0, inputs and outputs must have as many runs, and the last two steps.")
+        raise MinnError(
+            "x0, inputs and outputs must have as many runs, and inputs and outputs as many steps."
+        )
     if measured.shape[2] > _check_widths(dae, start, held[:, 0]):
         raise MinnError("outputs has more columns than y gives.")
     widths = [check_count("a layer's width", width, 1, MAX_LAYER_WIDTH) for width in hidden]

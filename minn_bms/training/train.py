@@ -39,14 +39,18 @@ def train(
 ) -> Model:
     """Trains a model of a cell against its full P2D model.
 
-    `cell` is "lg-m50", a BPX file, "pybamm:NAME", a `pybamm.ParameterValues` or a `Cell`.
-    `size` is "small", "default" or "fine", from the cheapest step to the most exact. `order`
-    sets the nodes and modes instead. At the default size, a cell gets more modes if it needs them.
-    `recipe="paper"` trains the published form, for study. A `seed` repeats a result, and
-    `progress` shows a bar.
+    Args:
+        cell: "lg-m50", a BPX file, "pybamm:NAME", a `pybamm.ParameterValues` or a `Cell`.
+        recipe: "paper" trains the published form, for study only.
+        size: "small", "default" or "fine", from the cheapest step to the lowest error. At the
+            default size, a cell gets more modes if it needs them.
+        seed: Repeats a result.
+        order: The nodes and modes, in place of a size.
+        progress: Show a bar for each stage on standard error.
 
-    Returns the model. Its `provenance["unseen_errors"]` has its errors on profiles that training
-    did not see, and `provenance["notes"]` says what was assumed or ignored.
+    Returns:
+        The model. Its `provenance["unseen_errors"]` has its errors on profiles that training did
+        not see, and `provenance["notes"]` says what was assumed or ignored.
     """
     check_choice("recipe", recipe, RECIPES)
     if check_choice("size", size, SIZES) != "default":

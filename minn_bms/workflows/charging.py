@@ -41,7 +41,7 @@ class _Plan(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Charge:
-    """A charge at the limit. Printing it compares it with the best CC-CV charge."""
+    """A charge at the limit, whose rows are in `result`. It prints beside the best CC-CV charge."""
 
     result: Result
     _plan: _Plan
@@ -118,7 +118,9 @@ def charge(
     model, dt_s = Variant.of(model).model, check_step(dt_s)
     from_soc, to_soc = check_soc(from_soc), check_soc(to_soc)
     if to_soc <= from_soc:
-        raise MinnError(f"a charge must rise, and {from_soc:g} to {to_soc:g} does not. Swap them.")
+        raise MinnError(
+            f"SOC must rise in a charge, and {from_soc:g} to {to_soc:g} does not. Swap them."
+        )
     one_c = model.cell.nominal_capacity_Ah
     default_A = min(DEFAULT_C_RATE * one_c, -model.trained_range.min_current_A)
     ceiling_A = check_range(

@@ -23,30 +23,38 @@ class Arrays(ABC):
 
     @abstractmethod
     def constant(self, values: Any) -> Array:
-        """A matrix as it is, or a vector as one row."""
+        """Returns `values` as an array: a matrix as it is, and a vector as one row."""
 
     @abstractmethod
-    def concat(self, parts: Sequence[Array]) -> Array: ...
+    def concat(self, parts: Sequence[Array]) -> Array:
+        """Returns the columns of all `parts`, side by side."""
 
     @abstractmethod
-    def sqrt(self, a: Array) -> Array: ...
+    def sqrt(self, a: Array) -> Array:
+        """Returns the square root of each element of `a`."""
 
     @abstractmethod
-    def exp(self, a: Array) -> Array: ...
+    def exp(self, a: Array) -> Array:
+        """Returns e to the power of each element of `a`."""
 
     @abstractmethod
-    def log(self, a: Array) -> Array: ...
+    def log(self, a: Array) -> Array:
+        """Returns the natural logarithm of each element of `a`."""
 
     @abstractmethod
-    def asinh(self, a: Array) -> Array: ...
+    def asinh(self, a: Array) -> Array:
+        """Returns the inverse hyperbolic sine of each element of `a`."""
 
     @abstractmethod
-    def maximum(self, a: Array, b: Array | float) -> Array: ...
+    def maximum(self, a: Array, b: Array | float) -> Array:
+        """Returns the larger of `a` and `b`, element by element."""
 
     @abstractmethod
-    def minimum(self, a: Array, b: Array | float) -> Array: ...
+    def minimum(self, a: Array, b: Array | float) -> Array:
+        """Returns the smaller of `a` and `b`, element by element."""
 
     def clip(self, a: Array, low: float, high: float) -> Array:
+        """Returns `a` with each element brought between `low` and `high`."""
         return self.minimum(self.maximum(a, low), high)
 
     def lookup(self, name: str, table: Floats, position: Array) -> tuple[Array, Sequence[Array]]:

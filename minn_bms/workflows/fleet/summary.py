@@ -61,7 +61,11 @@ class LogSummary:
 class Fleet:
     """What `fleet` found. Printing it gives the counts.
 
-    `logs` are the rows of the CSV file `table`. Of them, `reused` were done by an earlier run.
+    Attributes:
+        logs: A summary of each log.
+        table: The CSV file that has those summaries as its rows.
+        reused: How many of the logs an earlier run had done.
+        notes: What was passed over.
     """
 
     logs: tuple[LogSummary, ...]
