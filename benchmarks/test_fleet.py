@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from minn_bms import drive_cycle, simulate
-from minn_bms.workflows.fleet.workers import usable_cores
+from minn_bms.runtime.c_batch import usable_cores
 
 LOGS, DURATION_S, DRIVES = 200, 3600, 8
 # A process inherits its parent's peak of memory, so a small one stands between.

@@ -22,7 +22,7 @@ class Mesh:
         self._first, self._second = xp.constant(first), xp.constant(second)
         incidence = first - second
         self._across, self._into = xp.constant(incidence), xp.constant(-incidence.T)
-        self._weights, self._per_weight = xp.constant(weights), xp.constant(1 / weights)
+        self._per_weight = xp.constant(1 / weights)
 
         self._places = list(product(range(count), range(count)))
         rows, columns = np.array(self._places).T

@@ -99,7 +99,7 @@ class Estimator:
     """One cell, from a guess of its SOC. It can be pickled and deep-copied.
 
     Args:
-        model: A model or its file. The default is the LG M50.
+        model: A `Model`, or its file. The default is the LG M50.
         soc: The guess, from 0 to 1. `tuning.soc_std` says how good it is.
         temperature_C: The cell's, until a step gives another.
         dt_s: The length of each step.
@@ -211,7 +211,7 @@ def estimate(
 
     Args:
         log: A log of current and voltage, or its file.
-        model: A model or its file. The default is the LG M50.
+        model: A `Model`, or its file. The default is the LG M50.
         soc: A guess of the first SOC. None takes it from the first voltage.
         temperature_C: Takes the place of the log's temperature.
         dt_s: The length of each step.

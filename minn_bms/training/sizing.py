@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from minn_bms.models.model import Model
 from minn_bms.physics.materials import splines
-from minn_bms.training.examination import Question, errors
 from minn_bms.training.recipe import starting_model
+from minn_bms.training.solved_trials import SolvedTrial, errors_on
 
 _AIM_MV = 3.0
 _LEAST_GAIN_MV = 0.3
@@ -17,11 +17,11 @@ _MOST_FLASH_BYTES = 48 * 1024
 _CODE_BYTES, _BYTES_PER_LOOK_UP, _LOOK_UPS_FREE = 20_000, 800, 6
 
 
-def with_enough_modes(model: Model, questions: Sequence[Question]) -> Model:
+def with_enough_modes(model: Model, solved: Sequence[SolvedTrial]) -> Model:
     """Each larger candidate is untrained, and gives up a cathode node to make room."""
 
     def excess_mV(candidate: Model) -> float:
-        return sum(max(0.0, max(errors(candidate, item)) - _AIM_MV) for item in questions)
+        return sum(max(0.0, max(errors_on(candidate, item)) - _AIM_MV) for item in solved)
 
     excess = excess_mV(model)
     while excess > _LEAST_GAIN_MV:

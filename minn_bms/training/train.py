@@ -134,14 +134,14 @@ def _train_other(
     cell: Cell, order: Order | None, seed: int, stage: _Stage, note: Callable[[str], object]
 ) -> tuple[Model, list[Score]]:
     """An untrained model first finds which of the unseen profiles the cell can follow."""
-    from minn_bms.training.examination import mark, set_questions
     from minn_bms.training.recipe import default_recipe, starting_model
     from minn_bms.training.sizing import with_enough_modes
+    from minn_bms.training.solved_trials import score_on, solve_trials
 
     scout, unseen = starting_model(cell), list(trials(cell))
-    questions = set_questions(scout, unseen, stage("solving unseen profiles", len(unseen)))
+    solved = solve_trials(scout, unseen, stage("solving unseen profiles", len(unseen)))
     if order is None:
-        order = with_enough_modes(scout, questions).order
+        order = with_enough_modes(scout, solved).order
         if order != scout.order:
             note(
                 f"This cell's particles need more modes: {order.anode_modes} in the anode and "
@@ -149,7 +149,7 @@ def _train_other(
                 f"that makes {order.states} states."
             )
     model = default_recipe(cell, order, seed, stage)
-    scores = [mark(model, question) for question in questions]
+    scores = [score_on(model, case) for case in solved]
     if [item.profile for item in scores] != [trial.name for trial in unseen]:
         note("Profiles that soon take this cell to a limit were run at less current, or left out.")
     for item in scores:

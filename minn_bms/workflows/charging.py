@@ -102,15 +102,15 @@ def charge(
     """Charges a relaxed cell at its current limit.
 
     Args:
-        from_soc: where the charge starts.
-        to_soc: where it ends. If the limit falls under C/100 first, it ends there, with a note.
-        model: a model or its file. None means the LG M50 that ships in the package.
-        max_current_A: a ceiling, as a magnitude. None means 2C, or the end of the trained range
+        from_soc: Where the charge starts.
+        to_soc: Where it ends. If the limit falls under C/100 first, it ends there, with a note.
+        model: A `Model`, or its file. The default is the LG M50.
+        max_current_A: A ceiling, as a magnitude. None means 2C, or the end of the trained range
             if that is lower.
-        temperature_C: the cell's, throughout.
-        plating_margin_V: the lowest plating potential. An identified model adds its own margin.
-        dt_s: the length of each step.
-        target: closes the loop through the firmware on this emulated microcontroller.
+        temperature_C: The cell's, throughout.
+        plating_margin_V: The lowest plating potential. An identified model adds its own margin.
+        dt_s: The length of each step.
+        target: Closes the loop through the firmware on this emulated microcontroller.
 
     Returns:
         The run, and the fastest CC-CV charge that keeps the same margin.

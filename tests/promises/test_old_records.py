@@ -1,7 +1,8 @@
-"""Records that release 0.1.0 wrote, from Python and from C, are restored by today's code.
+"""Records that each release wrote are restored by today's code.
 
-records/version-1.json holds them, with what that release showed. Their cells are aged, so only a
-restore that keeps the ageing gives the later voltage. records/lg-m50.json is the model it shipped.
+records/version-N.json holds them, with what that release showed. Their cells are aged, so only a
+restore that keeps the ageing gives the later voltage. records/lg-m50.json is the model that release
+0.1.0 shipped.
 """
 
 import json
@@ -12,7 +13,7 @@ import numpy as np
 import pytest
 from c_tools import PROGRAMS, link, run
 
-from minn_bms import Estimator
+from minn_bms import Estimator, Health, Status
 from minn_bms.base.files import write_tree
 from minn_bms.export.c_bundle import c_bundle
 from minn_bms.models.variant import Variant
@@ -88,3 +89,13 @@ def test_todays_shipped_model_takes_over_the_released_ones(case, released_progra
 def test_a_released_program_restores_what_it_saves_today(released_program, tmp_path):
     program, path = released_program(None, "f32"), tmp_path / "record"
     assert run(program, "save", path) == run(program, "restore", path).splitlines(True)[0]
+
+
+def test_a_record_of_version_2_keeps_its_tracker_and_its_fault():
+    case = json.loads((HERE / "records" / "version-2.json").read_text("utf-8"))
+    record, model = bytes.fromhex(case["record"]), HERE / case["model"]
+    check(case, *through_python(record, model, "f32"), SAME_MODEL_V)
+    estimator = Estimator(model, track_ageing=True)
+    estimator.restore(record)
+    assert estimator.health == Health(**case["health"])
+    assert Status.VOLTAGE_FAULT in estimator.step(4.0, None).status

@@ -17,9 +17,9 @@ from minn_bms.models.variant import Variant
 from minn_bms.physics import materials
 from minn_bms.physics.piecewise import table_integral, table_value
 from minn_bms.running.accuracy import rms, trials
-from minn_bms.training.examination import mark, set_questions
 from minn_bms.training.recipe import starting_model
 from minn_bms.training.sizing import with_enough_modes
+from minn_bms.training.solved_trials import score_on, solve_trials
 
 EXAMPLE = ROOT / "examples" / "cell.bpx.json"
 CELL = read_bpx(EXAMPLE)
@@ -95,8 +95,8 @@ def test_train_takes_a_bpx_file_and_reports_on_it(training):
         assert score["voltage_mV"] < min(1.5, score["uniform_voltage_mV"])
 
 
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("temperature_C", [5, 45])
+@pytest.score_on.filterwarnings("ignore")
+@pytest.score_on.parametrize("temperature_C", [5, 45])
 def test_varying_diffusivity_matches_pybamm_away_from_the_reference(training, temperature_C):
     assert (errors_against_pybamm_mV(training[0], EXAMPLE, 0.9, temperature_C) <= 4).all()
 
@@ -113,7 +113,7 @@ def test_the_trained_cell_exports_and_runs_as_firmware(training, tmp_path):
     assert_within_budgets(model)
 
 
-@pytest.mark.filterwarnings("ignore")
+@pytest.score_on.filterwarnings("ignore")
 def test_pybamm_gives_the_same_voltages_from_a_written_file(tmp_path):
     anode = replace(CELL.anode, diffusivity_factor=2, film_resistance_ohm_m2=0.01)
     cell = replace(CELL, anode=anode, contact_resistance_ohm=5e-4)
@@ -123,7 +123,7 @@ def test_pybamm_gives_the_same_voltages_from_a_written_file(tmp_path):
     assert (errors_against_pybamm_mV(model, tmp_path / "aged.json", 0.85, 30, options) <= 1).all()
 
 
-@pytest.mark.parametrize("trace", ["nmc-drive-4c", "lfp-drive-3c"])
+@pytest.score_on.parametrize("trace", ["nmc-drive-4c", "lfp-drive-3c"])
 def test_public_cells_match_the_dfn(shared, trace):
     columns = np.loadtxt(REFERENCE / f"{trace}.csv", delimiter=",", skiprows=1).T
     time_s, current_A, temperature_C, voltage_V, soc, plating_V = columns
@@ -133,7 +133,7 @@ def test_public_cells_match_the_dfn(shared, trace):
     assert rms(result.plating_potential_V - plating_V) <= 1.5e-3
 
 
-@pytest.mark.parametrize("rate", ["Co2", "1C"])
+@pytest.score_on.parametrize("rate", ["Co2", "1C"])
 def test_the_unfitted_nmc_cell_matches_its_measurements(shared, rate):
     log = read_log(shared / "data" / "about_energy" / f"NMC_25degC_{rate}.csv")
     result = simulate(log, public_model(shared, "nmc"), soc=1)
@@ -165,7 +165,7 @@ def test_kinks_in_every_curve_stay_positive_and_within_the_budgets():
     assert_within_budgets(untrained(cell))
 
 
-@pytest.mark.parametrize("points", [2, 6, 200])
+@pytest.score_on.parametrize("points", [2, 6, 200])
 def test_a_table_and_its_integral_are_the_same_in_casadi(points):
     import casadi
 
@@ -186,8 +186,8 @@ def test_a_thick_cell_is_examined_at_currents_that_it_can_carry():
     }
     cell = replace(LG_M50, nominal_capacity_Ah=10, **thick)
     model = replace(untrained(cell), network=Model.load().network)
-    (question,) = set_questions(model, list(trials(model.cell))[1:2], lambda: None)
-    score = mark(model, question)
+    (case,) = solve_trials(model, list(trials(model.cell))[1:2], lambda: None)
+    score = score_on(model, case)
     assert score.profile == "2C discharge, × 0.25"
     assert score.voltage_mV < 1.5
 
@@ -195,7 +195,7 @@ def test_a_thick_cell_is_examined_at_currents_that_it_can_carry():
 def test_slow_particles_get_more_modes():
     anode = replace(LG_M50.anode, particle_radius_m=14e-6, diffusivity_m2_s=constant(7e-15))
     model = untrained(replace(LG_M50, anode=anode))
-    questions = set_questions(model, list(trials(model.cell))[3:4], lambda: None)
-    larger = with_enough_modes(model, questions)
-    assert mark(larger, questions[0]).voltage_mV <= 4 < mark(model, questions[0]).voltage_mV
+    solved = solve_trials(model, list(trials(model.cell))[3:4], lambda: None)
+    larger = with_enough_modes(model, solved)
+    assert score_on(larger, solved[0]).voltage_mV <= 4 < score_on(model, solved[0]).voltage_mV
     assert_within_budgets(larger)

@@ -17,6 +17,7 @@ from minn_bms.models.model import Model
 from minn_bms.models.variant import Variant, check_step, variant_key
 from minn_bms.running.estimation import Estimator, Tuning, estimate
 from minn_bms.running.start import check_soc, check_temperature
+from minn_bms.runtime.c_batch import usable_cores
 from minn_bms.runtime.cache import source_fingerprint
 from minn_bms.workflows.fleet.folder import find_logs
 from minn_bms.workflows.fleet.journal import JOURNAL, Journal
@@ -27,7 +28,7 @@ from minn_bms.workflows.fleet.summary import (
     table_text,
     without_source,
 )
-from minn_bms.workflows.fleet.workers import on_cluster, on_processes, usable_cores
+from minn_bms.workflows.fleet.workers import on_cluster, on_processes
 
 _TABLE, _ESTIMATES = "summary.csv", "estimates"
 _TABLE_START = table_text(()).encode()[:40]
@@ -197,4 +198,4 @@ def _describe_others(names: list[str]) -> tuple[str, ...]:
     if not names:
         return ()
     shown = ", ".join(map(repr, names[:3])) + f" and {len(names) - 3:,} more" * (len(names) > 3)
-    return (f"Passed over as no logs: {shown}.",)
+    return (f"These files are not logs, and were passed over: {shown}.",)

@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from minn_bms.base.errors import MinnError
 from minn_bms.base.version import __version__
+from minn_bms.runtime.c_batch import usable_cores
 
 T = TypeVar("T")
 Finished = Iterator[tuple[str, Future[T]]]
@@ -24,12 +25,6 @@ Finished = Iterator[tuple[str, Future[T]]]
 _QUEUED_PER_WORKER = 2  # One runs while the next waits, and no more are held in memory.
 _CONNECT_S = 10
 _FIRST_WORKER_S = 300
-
-
-def usable_cores() -> int:
-    if sys.platform == "linux":
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def on_processes(work: Callable[[str], T], names: Iterable[str], jobs: int) -> Finished[T]:

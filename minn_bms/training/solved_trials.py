@@ -22,14 +22,16 @@ _LEAST_HELD = 0.3  # of a profile's length
 _MOST_CHANGES = 100  # of current, at each of which IDAS starts again
 
 
-class Question(NamedTuple):
+class SolvedTrial(NamedTuple):
     trial: Trial
     truth: Floats  # voltage, SOC and plating potential after each step
 
 
-def set_questions(model: Model, trials: list[Trial], tick: Callable[[], object]) -> list[Question]:
+def solve_trials(
+    model: Model, trials: list[Trial], tick: Callable[[], object]
+) -> list[SolvedTrial]:
     """Leaves out a profile that the cell cannot follow even at a small part of its current."""
-    questions = []
+    solved = []
     for trial in (_within_reach(model, trial) for trial in trials):
         if trial is None:
             tick()
@@ -38,22 +40,22 @@ def set_questions(model: Model, trials: list[Trial], tick: Callable[[], object])
         inputs = np.column_stack([current_A, np.full(len(current_A), trial.temperature_C)])
         truth = measure(model.cell, np.array([[trial.soc]]), inputs[None], _STEP_S, tick)[0]
         if len(truth := truth[np.isfinite(truth).all(axis=1)]):
-            questions.append(Question(trial, truth))
-    return questions
+            solved.append(SolvedTrial(trial, truth))
+    return solved
 
 
-def mark(model: Model, question: Question) -> Score:
-    voltage_mV, soc_permille, plating_mV = errors(model, question)
-    uniform_voltage_mV, _, uniform_plating_mV = errors(model, question, "uniform")
-    name, soc_percent = question.trial.name, soc_permille / 10
+def score_on(model: Model, case: SolvedTrial) -> Score:
+    voltage_mV, soc_permille, plating_mV = errors_on(model, case)
+    uniform_voltage_mV, _, uniform_plating_mV = errors_on(model, case, "uniform")
+    name, soc_percent = case.trial.name, soc_permille / 10
     return Score(name, voltage_mV, plating_mV, soc_percent, uniform_voltage_mV, uniform_plating_mV)
 
 
-def errors(model: Model, question: Question, flux: str = "network") -> list[float]:
+def errors_on(model: Model, case: SolvedTrial, flux: str = "network") -> list[float]:
     """Of each column of the truth, in thousandths."""
-    result = _run(model, question.trial, flux)
+    result = _run(model, case.trial, flux)
     outputs = np.column_stack([result.voltage_V, result.soc, result.plating_potential_V])
-    misses = outputs[1 : len(question.truth) + 1] - question.truth
+    misses = outputs[1 : len(case.truth) + 1] - case.truth
     return [1e3 * rms(column) for column in misses.T]
 
 
