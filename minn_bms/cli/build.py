@@ -41,7 +41,7 @@ def add_train(commands: Commands) -> None:
         help="paper trains the published form, for study only",
     )
     parser.add_argument(
-        "--seed", type=int, default=0, metavar="N", help="repeats a result (default: 0)"
+        "--seed", type=int, default=0, metavar="N", help="the random seed (default: 0)"
     )
 
 

@@ -41,13 +41,13 @@ _CONSTRAINTS = (
         "max_charge_A",
         "--max-charge",
         "A",
-        "the most charge current to offer (default: the most that was trained)",
+        "the most charge current to offer (default: the end of the model's trained range)",
     ),
     (
         "max_discharge_A",
         "--max-discharge",
         "A",
-        "the most discharge current to offer (default: the most that was trained)",
+        "the most discharge current to offer (default: the end of the model's trained range)",
     ),
 )
 
@@ -152,7 +152,7 @@ def add_charge(commands: Commands) -> None:
         "--max-current",
         type=shared.number(),
         metavar="A",
-        help="the highest charge current, as a positive number (default: 2C)",
+        help="the highest current (default: 2C, or the end of the model's trained range if lower)",
     )
     parser.add_argument(
         "--plating-margin",

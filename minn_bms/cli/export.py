@@ -6,6 +6,7 @@ import minn_bms
 from minn_bms.base.sources import DEFAULT_PREFIX
 from minn_bms.cli import options as shared
 from minn_bms.cli.options import Commands, Options
+from minn_bms.cli.output import print_model
 
 
 def add_export(commands: Commands) -> None:
@@ -35,6 +36,7 @@ def _export(options: Options) -> None:
         fmu=options.fmu,
         **shared.stepping(options),
     )
+    print_model(options)
     errors = manifest["errors_against_torch"]
     sizes = (
         f"{title} {1e6 * errors[title.lower()]['voltage_max_error_V']:.2g} µV"

@@ -37,14 +37,14 @@ def add_firmware(commands: Commands) -> None:
             f"--{quantity}-{fault}",
             dest=name,
             type=shared.number(),
-            metavar=unit,
+            metavar="DEGC" if unit == "C" else unit,
             help=f"the {quantity}'s {_SENSOR_FAULTS[fault]}",
         )
     group.add_argument(
         "--dropout", type=shared.number(), metavar="X", help="the fraction of samples that is lost"
     )
     group.add_argument(
-        "--seed", type=int, metavar="N", help="repeats the noise and the dropout (default: 0)"
+        "--seed", type=int, metavar="N", help="the random seed of noise and dropout (default: 0)"
     )
 
 

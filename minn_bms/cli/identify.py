@@ -40,7 +40,7 @@ def add_identify(commands: Commands) -> None:
     )
     parser.add_argument("--report", metavar="HTML", help="also write a page with plots")
     parser.add_argument(
-        "--seed", type=int, default=0, metavar="N", help="repeats a result (default: 0)"
+        "--seed", type=int, default=0, metavar="N", help="the random seed (default: 0)"
     )
     logs.add_log_options(parser)
 

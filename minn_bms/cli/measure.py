@@ -10,6 +10,7 @@ from minn_bms.base.errors import check_range
 from minn_bms.cli import options as shared
 from minn_bms.cli.chip import add_chip, chip_arguments
 from minn_bms.cli.options import Commands, Options
+from minn_bms.cli.output import print_model
 from minn_bms.firmware_sim.targets import TARGETS, require_timings
 
 _OVER_BUDGET = 1
@@ -34,6 +35,8 @@ def _profile(options: Options) -> int:
     if options.budget_us is not None and options.target in TARGETS:
         require_timings(TARGETS[options.target], "--budget-us")
     found = minn_bms.profile(options.model, **shared.stepping(options), **chip_arguments(options))
+    if not options.json:
+        print_model(options)
     print(json.dumps(asdict(found), indent=2) if options.json else found)
     worst_us = found.worst_step_us
     if options.budget_us is not None and worst_us is not None and worst_us > options.budget_us:

@@ -118,7 +118,7 @@ def add_temperature(parser: Parser, default: str) -> None:
     parser.add_argument(
         "--temperature",
         type=number(check_temperature),
-        metavar="C",
+        metavar="DEGC",
         help=f"cell temperature in °C (default: {default})",
     )
 

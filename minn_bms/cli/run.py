@@ -57,7 +57,7 @@ def _add_thermal(parser: Parser) -> None:
     parser.add_argument(
         "--ambient",
         type=shared.number(check_temperature),
-        metavar="C",
+        metavar="DEGC",
         help="with --thermal, the temperature around the cell in °C (default: the log's ambient "
         "column, else its first temperature, else 25)",
     )
@@ -72,7 +72,7 @@ def add_run(parser: Parser, takes_protocol: bool = False) -> None:
             "--protocol",
             metavar="STEPS",
             help='in place of LOG, steps such as "Charge at 1C until 4.2 V; Hold at 4.2 V until '
-            'C/20", or a file with one a line',
+            'C/20", or a file with one on each line',
         )
     else:
         parser.add_argument("log", metavar="LOG", help="a file of time and current")

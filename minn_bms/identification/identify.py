@@ -23,13 +23,14 @@ from minn_bms.identification.finished_cell import finished_cell
 from minn_bms.identification.heat_fit import fit_heat
 from minn_bms.identification.outcome import Identification
 from minn_bms.identification.physics_fit import PhysicsFit, fit_physics
-from minn_bms.identification.plating import most_charge_A, plating_margin_V
+from minn_bms.identification.plating import plating_margin_V
+from minn_bms.identification.ranges import narrowed, widened
 from minn_bms.identification.scoring import LogScore, score
 from minn_bms.identification.survey import survey
 from minn_bms.identification.template import rated_cell
 from minn_bms.identification.unknowns import Unknowns
 from minn_bms.logs import Log
-from minn_bms.models.model import Model, TrainedRange, Uncertainty
+from minn_bms.models.model import Model, Uncertainty
 from minn_bms.physics.spectral import Order
 from minn_bms.training.loads import Counts
 from minn_bms.training.recipe import Effort, Progress, adapt, starting_model
@@ -114,7 +115,7 @@ def identify(
     margin_V = plating_margin_V(records, socs, observer)
     model = replace(
         model,
-        trained_range=replace(model.trained_range, min_current_A=-most_charge_A(records, rated)),
+        trained_range=narrowed(model.trained_range, records, rated.nominal_capacity_Ah),
         uncertainty=Uncertainty(min(_expected_error_V(fitted), 1.0), margin_V),
         provenance=_provenance(chemistry, seed, fitted),
     )
@@ -152,7 +153,7 @@ def _fitted_physics(
     """G_NN is trained once the cell is roughly known, and the fit ends with it in place."""
     few = thinned(records, unknowns.template.nominal_capacity_Ah, _BUSY_STEPS)
     model = starting_model(unknowns.template, _ORDER, seed)
-    model = replace(model, trained_range=_widened(model.trained_range, records))
+    model = replace(model, trained_range=widened(model.trained_range, records))
 
     def with_cell(base: Model) -> Callable[[Cell], Model]:
         return lambda cell: replace(base, cell=cell)
@@ -163,19 +164,6 @@ def _fitted_physics(
     tick = stage("refining the physics", sum(_FINE_ROUNDS))
     fine = fit_physics(unknowns, few, with_cell(model), rough.moved, _FINE_ROUNDS, tick)
     return replace(model, cell=finished_cell(unknowns, fine.moved)), fine
-
-
-def _widened(span: TrainedRange, records: Sequence[Record]) -> TrainedRange:
-    """To take in whatever the logs show that the cell can do."""
-    current_A = np.concatenate([item.current_A for item in records])
-    seen_C = np.concatenate([item.temperature_C for item in records])
-    return replace(
-        span,
-        min_current_A=min(span.min_current_A, 1.05 * float(current_A.min())),
-        max_current_A=max(span.max_current_A, 1.05 * float(current_A.max())),
-        min_temperature_C=min(span.min_temperature_C, float(np.floor(seen_C.min())) - 2),
-        max_temperature_C=max(span.max_temperature_C, float(np.ceil(seen_C.max())) + 2),
-    )
 
 
 def _first_soc(log: Log, records: Sequence[Record], socs: Sequence[float]) -> float:

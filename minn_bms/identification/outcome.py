@@ -56,7 +56,7 @@ class Identification:
 
 def error_rows(errors: Sequence[LogScore]) -> list[list[str]]:
     """A table's titles, then the fitted logs and the check logs, each with their mean."""
-    rows = [["Voltage RMSE [mV]", "model", "physics alone", "circuit", "from SOC"]]
+    rows = [["Voltage RMSE [mV]", "model", "physics alone", "circuit", "starting SOC"]]
     names = [Path(error.log).name for error in errors]
     if len(set(names)) < len(names):
         names = [error.log for error in errors]

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from minn_bms.cells.cell import Cell
 from minn_bms.fitting.observations import Observer
 from minn_bms.fitting.records import Record
 
@@ -13,7 +12,6 @@ GUESSED_MARGIN_V = 0.04
 _LEAST_MARGIN_V, _SAFETY_FACTOR = 0.015, 1.5
 _TELLING_C_RATE = 0.4  # a slower charge says little of the anode's kinetics
 _FEWEST_ROWS = 20
-_CHARGE_SLACK, _GENTLE_C_RATE = 1.05, 0.5
 
 
 def plating_margin_V(records: Sequence[Record], socs: Sequence[float], observer: Observer) -> float:
@@ -28,9 +26,3 @@ def plating_margin_V(records: Sequence[Record], socs: Sequence[float], observer:
         return GUESSED_MARGIN_V
     worst_V = max(float(np.quantile(too_high_V, 0.99)), 0.0)
     return round(min(_LEAST_MARGIN_V + _SAFETY_FACTOR * worst_V, 1.0), 4)
-
-
-def most_charge_A(records: Sequence[Record], cell: Cell) -> float:
-    """Where the trained range ends. No margin can cover an anode that saturates beyond the logs."""
-    logged_A = -min(float(item.current_A.min()) for item in records)
-    return max(_CHARGE_SLACK * logged_A, _GENTLE_C_RATE * cell.nominal_capacity_Ah)

@@ -15,7 +15,7 @@ from minn_bms.logs import Log
 from minn_bms.models.model import Model
 
 _POOR_FIT_V, _ODD_FACTOR, _ODD_V = 0.06, 3.0, 0.02
-_MUCH_FLAGGED = 0.05
+_MUCH_FLAGGED, _GAP_FACTOR = 0.05, 2.0
 _NO_TEMPERATURE = "there is no temperature, so the cell is taken to be at 25 °C."
 
 
@@ -41,10 +41,10 @@ def findings(model: Model, heat: HeatFit | None, records: Sequence[Record]) -> t
         else "from its error against the reference electrode"
     )
     found.append(f"Limits keep a margin of {1e3 * margin_V:.0f} mV on plating potential, {reason}.")
-    most_A = -model.trained_range.min_current_A
+    span = model.trained_range
     found.append(
-        f"By default they offer at most {most_A:.3g} A of charge. To raise that, add a log of a "
-        "faster charge."
+        f"By default they offer at most {-span.min_current_A:.3g} A of charge and "
+        f"{span.max_current_A:.3g} A of discharge. Logs at higher currents raise that."
     )
     return tuple(found)
 
@@ -66,12 +66,17 @@ def notes(logs: Sequence[Log], errors: Sequence[LogScore]) -> tuple[str, ...]:
         first if not others else f"{first} The same holds for {len(others)} more of the logs."
         for first, *others in by_text.values()
     )
-    return (*merged, *_doubts(errors))
+    return (*merged, *_doubts(logs, errors))
 
 
-def _doubts(errors: Sequence[LogScore]) -> Iterator[str]:
+def _doubts(logs: Sequence[Log], errors: Sequence[LogScore]) -> Iterator[str]:
     usual_V = float(np.median([error.model_V for error in errors if error.is_fitted]))
-    for error in errors:
+    for log, error in zip(logs, errors, strict=True):
+        if len(log.segment_starts) > 1 and error.model_V > _GAP_FACTOR * usual_V:
+            yield (
+                f"{error.log} has a gap, after which its score starts again from a cell at rest. "
+                "If the real cell was still polarised then, that adds to this log's error."
+            )
         if error.model_V > min(_POOR_FIT_V, _ODD_FACTOR * usual_V + _ODD_V):
             yield (
                 f"{error.log} is missed by {1e3 * error.model_V:.0f} mV. Check that it is of the "

@@ -133,7 +133,7 @@ def _describe(table: Table, gaps: list[Gap]) -> list[str]:
     if len(gaps) > _GAPS_DESCRIBED:
         notes.append(f"in all there are {summary(gaps)}; `inspect --json` lists them.")
     if notes:
-        notes[-1] += " --gaps hold keeps each row's current instead."
+        notes[-1] += " With --gaps hold, the next row's current flows through a gap."
     return notes
 
 

@@ -174,7 +174,7 @@ def _amount(text: str) -> Amount:
     if found is None:
         raise MinnError(
             f"{text!r} is not an amount. Give one number, with a decimal point, in A, C, W, V or "
-            "Ohm, as in 2.5 A, 500 mA, 0.5C or C/20."
+            "Ohm, as in 2.5 A, 500 mA, 0.5C or C/20. An end follows 'until' or 'for'."
         )
     value, unit = float(found[1]) * (1e-3 if found[2] else 1), found[3].upper()
     return Amount(value, unit if unit in "ACVW" else "Ohm")

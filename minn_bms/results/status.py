@@ -47,12 +47,13 @@ _STATUS_TEXTS = {
         "Voltage is below the lower limit. Start from a higher SOC or discharge less."
     ),
     Status.VOLTAGE_HIGH: (
-        "Voltage is above the upper limit. Start from a lower SOC or charge less, "
-        "and check that discharge current is positive."
+        "Voltage is above the upper limit. A few millivolts are usual where a log holds that "
+        "limit. Otherwise start from a lower SOC, and check that discharge current is positive."
     ),
     Status.OUTSIDE_TRAINED_RANGE: (
-        "Current, temperature or SOC is outside the trained range, so accuracy is unknown. "
-        "Stay within that range, or compare with the p2d back end."
+        "Current, temperature or SOC is outside the trained range, or beyond the logs that the "
+        "model was identified from, so accuracy is unknown. Add a log from there to `identify`, "
+        "or for a model from `train` compare with the p2d back end."
     ),
     Status.ELECTROLYTE_DEPLETED: (
         "The electrolyte is nearly empty in part of the cell, so voltage is unreliable. "

@@ -89,12 +89,16 @@ def test_export(capsys):
     assert (manifest["prefix"], manifest["dt_s"]) == ("cell", 0.5)
     assert "c/cell.h" in manifest["sha256"]
     assert all(Path("out", name).is_file() for name in manifest["sha256"])
-    assert "c/cell.h" in capsys.readouterr().out
+    printed = capsys.readouterr()
+    assert "c/cell.h" in printed.out
+    assert "The model is the shipped one" in printed.err
 
 
 def test_profile_prints_a_table(capsys):
     assert main(["profile"]) == 0
-    assert "median" in capsys.readouterr().out
+    printed = capsys.readouterr()
+    assert "median" in printed.out
+    assert "The model is the shipped one" in printed.err
 
 
 def test_json_is_one_object_and_nothing_else():

@@ -17,9 +17,10 @@ from minn_bms.identification import identify as pipeline
 from minn_bms.identification.coverage import coverage
 from minn_bms.identification.heat_fit import fit_heat
 from minn_bms.identification.plating import GUESSED_MARGIN_V
+from minn_bms.identification.ranges import narrowed
 from minn_bms.identification.survey import survey
 from minn_bms.identification.template import rated_cell
-from minn_bms.training.recipe import starting_model
+from minn_bms.training.recipe import starting_model, trained_range
 from minn_bms.workflows.simulated_cell import DATASHEET
 
 LOGS = {path.stem: read_log(path) for path in sorted((ROOT / "examples/logs").glob("*.csv"))}
@@ -86,6 +87,15 @@ def test_the_survey_places_a_log_that_starts_in_the_middle_of_a_drive():
 def test_the_advice_names_the_test_that_is_missing(starts, wanted):
     records = records_of([LOGS[name] for name in starts], RATED, None)
     assert coverage(records, list(starts.values()), RATED, True).gaps[0].test.startswith(wanted)
+
+
+@pytest.mark.parametrize(
+    ("name", "c_rates"),
+    [("slow-25C", (0.5, 1)), ("charge-25C", (1.05, 1)), ("drive-30C", (1.05, 5))],
+)
+def test_the_trained_currents_end_near_those_of_the_logs(name, c_rates):
+    span = narrowed(trained_range(RATED), records_of([LOGS[name]], RATED, None), 3.0)
+    assert (-span.min_current_A / 3, span.max_current_A / 3) == pytest.approx(c_rates, rel=1e-3)
 
 
 def test_heat_is_fitted_against_a_logged_ambient_and_never_to_a_chamber():

@@ -80,12 +80,13 @@ class Fleet:
 
     def __str__(self) -> str:
         total, failed = len(self.logs), len(self.failed)
+        unlike = sum(bool(log.warning) for log in self.logs)
         return (
             f"{total:,} log{'s' * (total != 1)}: {total - failed - self.reused:,} estimated, "
             f"{self.reused:,} skipped as already done, {failed:,} failed. "
             f"{sum(bool(log.faults) for log in self.logs):,} with a sensor fault, "
             f"{sum(bool(log.plating_time_s) for log in self.logs):,} in which lithium can plate."
-        )
+        ) + f" {unlike:,} may not be of the model's cell." * bool(unlike)
 
 
 def summarise(file: str, log: Log, result: Result) -> LogSummary:
