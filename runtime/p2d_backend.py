@@ -52,7 +52,7 @@ class P2dBackend(StepwiseBackend):
         self._dae = BatteryDae(model.cell, ORDER, model.ageing, False, model.blocks or ())
         self._states = self._dae.layout.states
         in_steps = _InSteps(self._dae)
-        self._idas = Idas(in_steps, self._states, _INPUTS, dt=1.0, only_states=True)
+        self._idas = Idas(in_steps, self._states, _INPUTS, dt=1.0)
         self._interior = self._idas.function(in_steps.profiles)
 
     def _rest_variables(self, soc: float) -> Floats:

@@ -78,6 +78,6 @@ def demo_folder(demo_output, run_folder):
 def example_training(_build_cache, run_folder):
     """The model file that `train` makes of the example cell, and the finished command."""
     cell, path = Path(__file__).parents[1] / "examples/cell.bpx.json", run_folder / "example.json"
-    # test_sizes.py trains at full effort.
+    # A slow test in test_sizes.py trains at full effort.
     quickly = "from minn_bms.training import recipe\nrecipe.THOROUGH = recipe.QUICK"
     return path, _run_once(run_folder, "train", "--cell", cell, "--out", path, setup=quickly)

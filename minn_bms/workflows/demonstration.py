@@ -28,9 +28,9 @@ from minn_bms.workflows.report.findings import Agreement, Findings, TargetFindin
 from minn_bms.workflows.report.page import report_page
 from minn_bms.workflows.report.story import StuckSensor, story_sections
 
-_SOC, _DT_S, _DRIVE_S = 0.8, 1.0, 400
+_SOC, _DT_S, _DRIVE_S = 0.8, 1.0, 240
 # Emulation is slow, so only the default target runs the whole drive.
-_SHORT_DRIVE_ROWS = 201
+_SHORT_DRIVE_ROWS = 101
 _GUESSED_SOC, _STUCK_ROW, _FAULT_ROWS = 0.7, 1200, 3000
 _CHARGE_SOCS = (0.1, 0.8)
 

@@ -109,6 +109,7 @@ def test_a_cell_at_rest_has_finite_second_derivatives(functions, soc):
 
 
 @pytest.mark.parametrize("method", ["ros2", "rodas4"])
+@pytest.mark.slow
 def test_every_method_has_a_step(method):
     functions = casadi_functions(method=method)
     found = functions["step"].mapaccum(100)(functions["rest_state"](0.7), LOG.current_A[1:], 25, 1)
@@ -120,6 +121,7 @@ def test_a_prefix_names_the_functions_apart_from_the_c_bundle():
     assert functions_of(Variant.of(PLAIN), "pack")["step"].name() == "pack_casadi_step"
 
 
+@pytest.mark.slow
 def test_the_optimal_charge_keeps_its_limits_and_is_as_fast_as_the_controller():
     example = runpy.run_path(str(ROOT / "examples/optimal_charge.py"))
     time_s, current_A = example["main"]()

@@ -74,6 +74,7 @@ def test_only_a_core_with_its_own_timings_is_timed():
     assert timed == {"cortex-m4f": "Cortex-M4", "rv32imafc": "CV32E40P"}
 
 
+@pytest.mark.slow
 def test_a_core_without_timings_keeps_every_key_and_shows_no_estimate(found):
     untimed = minn_bms.profile(target="cortex-r5f")
     figures = asdict(untimed)

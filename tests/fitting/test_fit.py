@@ -67,6 +67,7 @@ def log_file(tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_the_lg_m50_fit_carries_over_to_another_cell_and_stays_sane_in_the_cold(shared):
     folder = shared / "data" / "lgm50"
     found = fit([folder / f"{name}.csv" for name in WARM])
@@ -88,6 +89,7 @@ def test_ageing_is_recovered_from_a_model_that_runs_empty_too_early():
     assert_recovers(fit(measured(LIGHT), replace(MODEL, ageing=HEAVY), ageing=True), LIGHT)
 
 
+@pytest.mark.slow
 def test_a_log_may_start_in_the_middle_of_a_discharge():
     whole = measured(HEAVY)
     found = fit(Log(whole.time_s[20:], whole.current_A[20:], whole.voltage_V[20:]), ageing=True)
@@ -131,6 +133,7 @@ def test_the_rig_agrees_with_the_fitted_model(replay, name):
     assert np.abs(replay.predict(replay.own, item)[:, 0] - log.voltage_V).max() > 2e-4
 
 
+@pytest.mark.slow
 def test_an_activation_energy_needs_a_second_temperature():
     names = ["cathode.rate_activation", "contact_resistance"]
     warm = fit(own_log(), parameters=names)
@@ -170,6 +173,7 @@ def test_a_long_dense_log_is_fitted_in_part_and_then_whole(monkeypatch):
     assert found.model.cell.contact_resistance_ohm == pytest.approx(0.005, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_network_is_repaired_or_else_left_alone(monkeypatch):
     charge = [trial for trial in network.trials(MODEL.cell) if trial.name == "2C charge"]
     monkeypatch.setattr(network, "trials", lambda _: charge)  # the P2D model is slow

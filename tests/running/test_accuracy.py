@@ -68,6 +68,7 @@ def test_outputs_match_the_dfn(trace, at_most):
     indirect=["trace"],
     ids=TRACES,
 )
+@pytest.mark.slow
 def test_the_electrolyte_matches_p2d(trace, percent, at_most):
     ours, p2d = run(trace).profiles, run(trace, backend="p2d").profiles
     truth = interpolate_layers(
@@ -77,6 +78,7 @@ def test_the_electrolyte_matches_p2d(trace, percent, at_most):
 
 
 @pytest.mark.parametrize("trace", TRACES, indirect=True)
+@pytest.mark.slow
 def test_p2d_matches_the_dfn(trace, at_most):
     result = run(trace, backend="p2d")
     at_most("p2d voltage [mV]", 1e3 * rms(result.voltage_V - trace.voltage_V), 1.5)

@@ -211,6 +211,7 @@ def test_a_clone_goes_on_alike_and_alone(clone, backend):
     [partial(ProcessPoolExecutor, mp_context=SPAWN), ThreadPoolExecutor],
     ids=["processes", "threads"],
 )
+@pytest.mark.slow
 def test_workers_share_an_empty_cache(executor, tmp_path, monkeypatch):
     # No other test builds this variant, so it cannot already be loaded in this process.
     run = partial(simulate, DRIVE, MODEL, method="ros2", flux="uniform", precision="f64")

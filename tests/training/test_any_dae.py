@@ -25,6 +25,7 @@ class Decay(Dae):
         return x
 
 
+@pytest.mark.slow
 def test_the_example_learns_a_species_that_it_never_measured():
     assert runpy.run_path(str(ROOT / "examples/robertson.py"))["main"]() < 0.03
 

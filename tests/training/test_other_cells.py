@@ -95,12 +95,13 @@ def test_train_takes_a_bpx_file_and_reports_on_it(training):
         assert score["voltage_mV"] < min(1.5, score["uniform_voltage_mV"])
 
 
-@pytest.score_on.filterwarnings("ignore")
-@pytest.score_on.parametrize("temperature_C", [5, 45])
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("temperature_C", [5, 45])
 def test_varying_diffusivity_matches_pybamm_away_from_the_reference(training, temperature_C):
     assert (errors_against_pybamm_mV(training[0], EXAMPLE, 0.9, temperature_C) <= 4).all()
 
 
+@pytest.mark.slow
 def test_the_trained_cell_exports_and_runs_as_firmware(training, tmp_path):
     model, log = training[0], Log([0, 20, 40], [0, 60, -30])
     errors = export_model(tmp_path / "bundle", model)["errors_against_torch"]
@@ -113,7 +114,7 @@ def test_the_trained_cell_exports_and_runs_as_firmware(training, tmp_path):
     assert_within_budgets(model)
 
 
-@pytest.score_on.filterwarnings("ignore")
+@pytest.mark.filterwarnings("ignore")
 def test_pybamm_gives_the_same_voltages_from_a_written_file(tmp_path):
     anode = replace(CELL.anode, diffusivity_factor=2, film_resistance_ohm_m2=0.01)
     cell = replace(CELL, anode=anode, contact_resistance_ohm=5e-4)
@@ -123,7 +124,7 @@ def test_pybamm_gives_the_same_voltages_from_a_written_file(tmp_path):
     assert (errors_against_pybamm_mV(model, tmp_path / "aged.json", 0.85, 30, options) <= 1).all()
 
 
-@pytest.score_on.parametrize("trace", ["nmc-drive-4c", "lfp-drive-3c"])
+@pytest.mark.parametrize("trace", ["nmc-drive-4c", "lfp-drive-3c"])
 def test_public_cells_match_the_dfn(shared, trace):
     columns = np.loadtxt(REFERENCE / f"{trace}.csv", delimiter=",", skiprows=1).T
     time_s, current_A, temperature_C, voltage_V, soc, plating_V = columns
@@ -133,7 +134,7 @@ def test_public_cells_match_the_dfn(shared, trace):
     assert rms(result.plating_potential_V - plating_V) <= 1.5e-3
 
 
-@pytest.score_on.parametrize("rate", ["Co2", "1C"])
+@pytest.mark.parametrize("rate", ["Co2", "1C"])
 def test_the_unfitted_nmc_cell_matches_its_measurements(shared, rate):
     log = read_log(shared / "data" / "about_energy" / f"NMC_25degC_{rate}.csv")
     result = simulate(log, public_model(shared, "nmc"), soc=1)
@@ -165,7 +166,7 @@ def test_kinks_in_every_curve_stay_positive_and_within_the_budgets():
     assert_within_budgets(untrained(cell))
 
 
-@pytest.score_on.parametrize("points", [2, 6, 200])
+@pytest.mark.parametrize("points", [2, 6, 200])
 def test_a_table_and_its_integral_are_the_same_in_casadi(points):
     import casadi
 
@@ -192,6 +193,7 @@ def test_a_thick_cell_is_examined_at_currents_that_it_can_carry():
     assert score.voltage_mV < 1.5
 
 
+@pytest.mark.slow
 def test_slow_particles_get_more_modes():
     anode = replace(LG_M50.anode, particle_radius_m=14e-6, diffusivity_m2_s=constant(7e-15))
     model = untrained(replace(LG_M50, anode=anode))

@@ -37,6 +37,7 @@ def test_it_follows_a_load_near_its_training_and_flags_the_rest(model):
     assert found.status[10] == Status.OUTSIDE_TRAINED_RANGE
 
 
+@pytest.mark.slow
 def test_it_exports_like_any_other_model(model, tmp_path):
     manifest = export_model(tmp_path, model)
     assert {"c/minn.h", "onnx/g_nn.onnx", "onnx/rhs.onnx"} <= manifest["sha256"].keys()

@@ -31,6 +31,7 @@ def cost(model):
     return profile_target(Task(Variant.of(model), 1.0), TARGETS["cortex-m4f"], None)
 
 
+@pytest.mark.slow
 def test_the_small_size_keeps_its_budget(small):
     found = cost(small)
     assert found.cycles_estimate_max <= 6_000
@@ -51,11 +52,13 @@ def test_the_fine_size_keeps_its_budget_of_cycles():
     assert cost(starting_model(LG_M50, SIZES["fine"])).cycles_estimate_max <= 22_000
 
 
+@pytest.mark.slow
 def test_training_more_than_halves_the_error_of_newtons_method(small):
     for model in (small, Model.load()):
         assert worst_mV(model) < worst_mV(starting_model(LG_M50, model.order)) / 2
 
 
+@pytest.mark.slow
 def test_training_runs_the_step_that_is_exported(small):
     ensemble, inputs = Ensemble(small), np.repeat([[20.0, 10.0], [-10.0, 10.0]], 20, axis=0)
     trials = np.array([ensemble.unknowns.start, ensemble.unknowns.start + 0.05])

@@ -84,6 +84,7 @@ def test_the_multiplier_rises_by_steepest_ascent(experiments):
     assert second.multiplier == pytest.approx(first.multiplier + 0.5 * second.residual)
 
 
+@pytest.mark.slow
 def test_the_loss_falls_from_random_weights(experiments):
     before, after = losses_after(1, experiments), losses_after(40, experiments)
     # At the first λ, which is 1. L_y alone need not fall: a root of g has the mesh's error.
@@ -91,6 +92,7 @@ def test_the_loss_falls_from_random_weights(experiments):
     assert after.residual < before.residual / 2
 
 
+@pytest.mark.slow
 def test_measured_outputs_alone_can_train(experiments):
     before, after = (losses_after(n, experiments, multiplier=0, ascent_rate=0) for n in (1, 30))
     assert after.output < before.output / 2

@@ -152,6 +152,7 @@ def test_literals_survive_printing(precision, dtype):
 @pytest.mark.parametrize(
     ("dt_s", "precision", "limit_V"), [(0.01, "f32", 1e-4), (60, "f32", 1e-4), (1, "f64", 1e-9)]
 )
+@pytest.mark.slow
 def test_other_steps_and_precisions_export(tmp_path, dt_s, precision, limit_V):
     manifest = export_model(tmp_path, dt_s=dt_s, precision=precision)
     assert (manifest["dt_s"], manifest["precision"]) == (dt_s, precision)
