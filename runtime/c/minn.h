@@ -193,7 +193,7 @@ minn_status minn_resume(minn_state *cell, minn_filter *filter, minn_workspace *w
 /* One per tracked cell, beside its minn_filter. */
 typedef struct minn_tracker minn_tracker;
 
-/* Starts from the cell's ageing, with a wide uncertainty. The cell and its filter must be started. */
+/* Starts from the cell's ageing, with a wide uncertainty. Start the cell and its filter first. */
 minn_status minn_init_tracker(minn_tracker *tracker, const minn_state *cell,
                               const minn_filter *filter, minn_workspace *work);
 

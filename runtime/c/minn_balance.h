@@ -26,9 +26,8 @@
 /* The same uncertainty builds up again in this many full cycles, or in this time. */
 #define MINN_LIFE_CYCLES MINN_REAL(2000.0)
 #define MINN_LIFE_S MINN_REAL(3e8)
-#define MINN_FRESH_SPREAD                                                                          \
-    MINN_REAL(0.03) /* a fresh cell may have this much more than the model                         \
-                     */
+/* A fresh cell may have this much more lithium than the model. */
+#define MINN_FRESH_SPREAD MINN_REAL(0.03)
 
 #define MINN_UPDATE_SOC MINN_REAL(0.01)       /* one voltage is used for this much charge */
 #define MINN_SAMPLES_PER_ERROR MINN_REAL(5.0) /* so many in a row share one error of the model */

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from minn_bms.base.errors import MinnError
-from minn_bms.numerics.rosenbrock import METHODS, ROS2, method_named
+from minn_bms.models.variant import Variant
+from minn_bms.numerics.arrays.torch_arrays import TorchArrays
+from minn_bms.numerics.rosenbrock import METHODS, RODAS4, ROS2, method_named
 
 STIFFNESS = 20.0
 every_method = pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
@@ -51,6 +53,27 @@ def test_a_very_stiff_mode_dies_in_one_step(method):
     decay = 1e9
     after = method.step(lambda x: -decay * x, lambda b: b / (1 + method.gamma * decay), 1.0, 1.0)
     assert abs(after) < 1e-7
+
+
+def battery_after_two_seconds(method, steps):
+    """A constant 1C: the input is held over each step, so only a constant one is smooth."""
+    xp = TorchArrays()
+    minn = Variant.of(None, method.name).minn(xp)
+    x = minn.dae.rest_state(xp, xp.constant(0.5))
+    for _ in range(steps):
+        x, _ = minn.step(x, xp.constant([5.0, 25.0]), 2.0 / steps)
+    return x.numpy()
+
+
+@every_method
+@pytest.mark.slow
+def test_order_on_the_battery(method):
+    # Steps are short enough to resolve the fastest particle mode; ROS2 gets there last. The run
+    # is short too, since a spline's third derivative jumps at each knot that the state crosses.
+    counts = {"ros1": (8, 16, 32), "ros2": (32, 64, 128), "rodas4": (4, 8, 16)}[method.name]
+    exact = battery_after_two_seconds(RODAS4, 48)
+    errors = [np.linalg.norm(battery_after_two_seconds(method, n) - exact) for n in counts]
+    assert orders(errors) == pytest.approx(method.order, abs=0.25)
 
 
 def test_a_tableau_checks_itself():

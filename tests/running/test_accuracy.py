@@ -1,12 +1,12 @@
 """The shipped model against PyBaMM's DFN on a fine mesh."""
 
 from functools import cache
+from itertools import combinations
 
 import numpy as np
 import pytest
 from places import REFERENCE
 
-from benchmarks.test_backends import spread_mV
 from minn_bms import Log, Model, simulate
 from minn_bms.physics.interpolation import interpolate_layers
 from minn_bms.running.accuracy import rms
@@ -92,11 +92,19 @@ def test_spreading_the_flux_matters(trace, at_most):
     at_most("against a tenth of uniform flux [mV]", network_mV, uniform_mV / 10)
 
 
-@pytest.mark.parametrize("trace", ["drive-5c", "drive-cold"], indirect=True)
-def test_c_onnx_and_torch_agree(trace, at_most):
-    """benchmarks/test_backends.py does this on every trace, whole."""
-    rows = slice(200)
-    log = Log(
-        trace.log.time_s[rows], trace.log.current_A[rows], None, trace.log.temperature_C[rows]
-    )
-    at_most("spread [mV]", spread_mV(log, trace.soc[0]), 0.1)
+@pytest.mark.parametrize(
+    ("trace", "rows"),
+    [
+        ("drive-5c", 200),
+        ("drive-cold", 200),
+        *(pytest.param(name, None, marks=pytest.mark.slow, id=name) for name in TRACES),
+    ],
+    indirect=["trace"],
+)
+def test_c_onnx_and_torch_agree(trace, rows, at_most):
+    whole = trace.log
+    log = Log(whole.time_s[:rows], whole.current_A[:rows], None, whole.temperature_C[:rows])
+    runs = [simulate(log, soc=trace.soc[0], backend=name) for name in ("c", "onnx", "torch")]
+    for name in ("voltage_V", "plating_potential_V"):
+        spreads_V = [rms(getattr(a, name) - getattr(b, name)) for a, b in combinations(runs, 2)]
+        at_most(f"spread of {name} [mV]", 1e3 * np.max(spreads_V), 0.1)
